@@ -1,0 +1,1 @@
+"""Plant physics, as pure functions."""

@@ -1,0 +1,1 @@
+"""Files to time series with a zone and a unit."""

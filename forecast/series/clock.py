@@ -1,0 +1,73 @@
+"""Time zones, delivery days and steps."""
+
+import datetime as dt
+import re
+from zoneinfo import ZoneInfo, available_timezones
+
+import pandas as pd
+
+from forecast.errors import InputError, nearest
+
+HOUR = pd.Timedelta(hours=1)
+DAY = pd.Timedelta(days=1)
+DayLike = str | dt.date
+
+
+def check_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        hint = nearest(name, sorted(available_timezones()))
+        hint = hint if hint.startswith("Did") else "Use a name such as Europe/Oslo or UTC."
+        raise InputError(f"{name!r} is not a time zone. {hint}") from None
+    return name
+
+
+def parse_day(day: DayLike, option: str) -> pd.Timestamp:
+    """A calendar day, as a midnight with no zone."""
+    try:
+        return pd.Timestamp(dt.date.fromisoformat(re.sub(r"[T ]00:00(:00)?$", "", str(day))))
+    except ValueError:
+        raise InputError(f"{option} is {str(day)!r}, which is not a date. Write it as 2024-03-31.") from None
+
+
+def parse_time(time: str | dt.datetime, zone: str, option: str) -> pd.Timestamp:
+    """A moment in UTC; one written without an offset is on the clock of `zone`."""
+    try:
+        stamp = pd.Timestamp(dt.datetime.fromisoformat(str(time)))
+        return (stamp if stamp.tzinfo else stamp.tz_localize(zone)).tz_convert("UTC")
+    except ValueError:
+        raise InputError(
+            f"{option} is {str(time)!r}, which is not one moment in {zone}. Write it as 2024-03-31T14:00+02:00."
+        ) from None
+
+
+def on_clock(wall: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
+    """Wall-clock times in UTC: the first of a doubled hour, and the end of a skipped one."""
+    return wall.tz_localize(zone, ambiguous=[True] * len(wall), nonexistent="shift_forward").tz_convert("UTC")
+
+
+def day_start(day: pd.Timestamp, zone: str) -> pd.Timestamp:
+    return on_clock(pd.DatetimeIndex([day]), zone)[0]
+
+
+def day_of(time: pd.Timestamp, zone: str) -> pd.Timestamp:
+    return time.tz_convert(zone).tz_localize(None).normalize()
+
+
+def day_steps(day: pd.Timestamp, zone: str, step: pd.Timedelta, days: int = 1) -> pd.DatetimeIndex:
+    """The starts of the steps of some delivery days, which may have 23, 24 or 25 hours."""
+    return pd.date_range(day_start(day, zone), day_start(day + days * DAY, zone), freq=step, inclusive="left")
+
+
+def parse_step(step: str) -> pd.Timedelta:
+    match = re.fullmatch(r"(\d+) ?(min|m|h|d)", step.strip().lower())
+    if not match or int(match[1]) == 0:
+        raise InputError(f"step is {step!r}. Write it as 15min, 60min, 1h or 1d.")
+    return int(match[1]) * {"h": HOUR, "d": DAY}.get(match[2], HOUR / 60)
+
+
+def describe_step(step: pd.Timedelta) -> str:
+    if step > 27 * DAY:
+        return "monthly"
+    return {HOUR: "hourly", DAY: "daily"}.get(step, f"{step / HOUR * 60:g}-minute")
