@@ -1,0 +1,1 @@
+"""PyTorch forecasters, baselines, accuracy measures and the model store."""

@@ -1,0 +1,85 @@
+"""Simple forecasts that a model has to beat. Each is [row, lead], from values before the row's issue."""
+
+import warnings
+
+import numpy as np
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+
+from forecast.models.causal import carried, lagged
+from forecast.models.history import History
+from forecast.models.inflow_history import OFFSET, InflowHistory
+from forecast.models.price_history import PriceHistory, without_blanks
+from forecast.progress import tracked
+
+_LEAR_WINDOW_DAYS = 1092
+_LEAR_REFIT_DAYS = 91
+
+
+def naive(history: History, rows: np.ndarray, leads: int) -> np.ndarray:
+    """Flow stays as it was. Price repeats yesterday, or last week on Monday, Saturday and Sunday (Lago et al. 2021)."""
+    if isinstance(history, InflowHistory):
+        return np.repeat(carried(history.flow)[rows - 1, None], leads, axis=1)
+    assert isinstance(history, PriceHistory)
+    back = np.where(np.isin(history.dates[rows].dayofweek, (0, 5, 6)), 7, 1)
+    return without_blanks(history.slots)[np.maximum(rows - back, 0)]
+
+
+def autoregression(history: History, rows: np.ndarray, leads: int) -> np.ndarray:
+    """statsmodels' AutoReg on hourly price or log flow, fitted on all that precedes the first row."""
+    from statsmodels.tsa.ar_model import AutoReg
+
+    if isinstance(history, InflowHistory):
+        series, starts, hours = history.level.numpy().astype(float), rows, leads
+        lags = [*range(1, 27), 47, 48, 49]
+    else:
+        assert isinstance(history, PriceHistory)
+        series, starts, hours = without_blanks(history.price).ravel(), 24 * rows, 24
+        lags = [*range(1, 27), 47, 48, 49, 72, 96, 120, 143, 144, 145, 167, 168, 169]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a flat record is collinear, and its fit is still the flat forecast
+        constant, *slopes = AutoReg(series[: starts[0]], lags).fit().params
+    path = series[np.maximum(starts[:, None] + np.arange(-lags[-1], hours), 0)]
+    for hour in range(lags[-1], lags[-1] + hours):
+        path[:, hour] = constant + path[:, hour - np.array(lags)] @ slopes
+    if isinstance(history, InflowHistory):
+        return history.mean * np.maximum(np.exp(path[:, -hours:]) - OFFSET, 0)
+    return np.repeat(path[:, -hours:], leads // 24, axis=1)
+
+
+def lear(history: PriceHistory, rows: np.ndarray, leads: int, jobs: int) -> np.ndarray:
+    """Lago et al.'s LASSO autoregression, one for each hour, on one three-year window, refitted each quarter."""
+    price = without_blanks(history.price)
+    known = np.nan_to_num(carried(history.known)).reshape(len(price), -1)
+    inputs = np.hstack([lagged(price, k) for k in (1, 2, 3, 7)] + [lagged(known, k) for k in (0, 1, 7)])
+    weekday, period = np.eye(7)[history.dates.dayofweek], (rows - rows[0]) // _LEAR_REFIT_DAYS
+    blocks = [rows[period == p] for p in np.unique(period)]
+    with threadpool_limits(1), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the smallest penalties may stop early; the criterion passes them over
+        work = (delayed(_lear_block)(inputs, weekday, price, block) for block in tracked(blocks, "Fitting LEAR"))
+        parts = Parallel(jobs, backend="threading", pre_dispatch="n_jobs")(work)
+    return np.repeat(np.concatenate(parts), leads // 24, axis=1)
+
+
+def _lear_block(inputs: np.ndarray, weekday: np.ndarray, price: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    from sklearn.linear_model import lasso_path
+
+    window = slice(max(7, rows[0] - _LEAR_WINDOW_DAYS), rows[0])
+
+    def steadied(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        centre = np.median(values[window], axis=0)
+        spread = np.maximum(1.4826 * np.median(np.abs(values[window] - centre), axis=0), values[window].std(axis=0) / 10)
+        spread = np.where(spread > 0, spread, np.inf)
+        return np.arcsinh((values - centre) / spread), centre, np.where(spread < np.inf, spread, 0)
+
+    x, (y, centre, spread) = np.hstack([steadied(inputs)[0], weekday]), steadied(price)
+    x, level = x - x[window].mean(axis=0), y[window].mean(axis=0)
+    past, count, forecast = np.asfortranarray(x[window]), len(x[window]), np.empty((len(rows), 24))
+    gram = past.T @ past
+    for hour in range(24):
+        target = y[window, hour] - level[hour]
+        path = lasso_path(past, target, alphas=np.geomspace(0.1, 0.001, 9), precompute=gram, tol=1e-3, max_iter=150)[1]
+        terms, misfit = (path != 0).sum(axis=0), ((target[:, None] - past @ path) ** 2).mean(axis=0) + 1e-12
+        akaike = count * np.log(misfit) + 2 * terms * count / np.maximum(count - terms - 1, 1e-3)
+        forecast[:, hour] = x[rows] @ path[:, np.argmin(akaike)] + level[hour]
+    return centre + spread * np.sinh(forecast)

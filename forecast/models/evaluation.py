@@ -1,0 +1,84 @@
+"""Rolling out-of-sample forecasts, scored beside the baselines."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from forecast.errors import InputError
+from forecast.models import accuracy, baselines
+from forecast.models.archive import QUANTILES
+from forecast.models.forecaster import Forecaster, Walk
+from forecast.models.persistence import scored_leads
+from forecast.models.price_history import PriceHistory
+from forecast.progress import tracked
+from forecast.series.clock import HOUR, day_of
+from forecast.series.grid import at_step
+from forecast.series.reading import VALUE
+
+
+@dataclass(frozen=True)
+class Rolling:
+    """`table` has a row for each issue and step, with the baselines' forecasts in the columns named in `rivals`."""
+
+    table: pd.DataFrame
+    rivals: list[str]
+    walk: Walk
+    left_out: int
+
+
+def roll(model: Forecaster, frame: pd.DataFrame, start: pd.Timestamp, *, rivals: bool = True) -> Rolling:
+    """Fit on what precedes `start`, then forecast at each midnight and learn from each day as it passes.
+
+    Price is scored on the delivery day. Inflow is scored on 48 hours, where none of them, nor the last before, is blank.
+    """
+    walk = model.fit(frame[frame.index < start]).walk(frame)
+    history, leads, is_price = walk.history, scored_leads(model), model.kind == "price"
+    due = history.days()[(history.days() >= history.row_at(start)) & (history.days() <= history.seen - (1 if is_price else 48))]
+    rows = due[np.isin(due, walk.rows)]
+    known = np.isfinite(history.actual(rows)[:, :leads])
+    rows = rows[known.any(axis=1) if is_price else known.all(axis=1)]
+    if not len(rows):
+        raise InputError(f"no whole forecast can be scored from {day_of(start, model.timezone):%Y-%m-%d} on. Give an earlier --from.")
+    others = {"naive": baselines.naive(history, rows, leads)}
+    if rivals:
+        others["autoregression"] = baselines.autoregression(history, rows, leads)
+    if rivals and isinstance(history, PriceHistory):
+        others["lear"] = baselines.lear(history, rows, leads, model.jobs)
+    actual, parts = frame[VALUE] if is_price else at_step(frame[[VALUE]], HOUR)[VALUE], []
+    for i, row in enumerate(tracked(rows.tolist(), "Drawing bands")):
+        outlook = walk.outlook(row).first(leads)
+        part, at = outlook.frame(), outlook.leads.to_numpy()
+        part.insert(2, "actual", actual.reindex(outlook.leads.index).to_numpy())
+        paths = outlook.errors.paths(outlook.forecast, np.arange(len(outlook.errors.whole)))[:, at]
+        extra = {name: values[i, at] for name, values in others.items()}
+        parts.append(part.assign(**extra, crps=accuracy.crps(paths, part["actual"].to_numpy())))
+    return Rolling(pd.concat(parts).dropna(subset="actual").reset_index(drop=True), list(others), walk, len(due) - len(rows))
+
+
+def scores(rolling: Rolling, kind: str) -> dict[str, Any]:
+    table = rolling.table
+    errors = table[["forecast", *rolling.rivals]].sub(table["actual"], axis=0).abs()
+    by_issue = errors.groupby(table["issued"]).mean()
+    forecast, actual = table["forecast"].to_numpy(), table["actual"].to_numpy()
+    found = {
+        "mae": float(errors["forecast"].mean()),
+        "crps": float(table["crps"].mean()),
+        "baselines": {name: float(errors[name].mean()) for name in rolling.rivals},
+        "diebold_mariano_p": {
+            name: accuracy.diebold_mariano(by_issue["forecast"].to_numpy(), by_issue[name].to_numpy(), int(kind == "inflow"))
+            for name in rolling.rivals
+        },
+        "coverage": accuracy.coverage(table[QUANTILES].to_numpy(), actual),
+        "forecasts": len(by_issue),
+    }
+    return found | ({"nse": accuracy.nse(forecast, actual), "kge": accuracy.kge(forecast, actual)} if kind == "inflow" else {})
+
+
+def by_lead(rolling: Rolling) -> pd.DataFrame:
+    """Mean absolute error for each hour after the issue."""
+    table = rolling.table
+    lead = ((table["time"] - table["issued"]) // HOUR + 1).rename("lead_hours")
+    errors = table[["forecast", *rolling.rivals]].sub(table["actual"], axis=0).abs()
+    return errors.groupby(lead).mean().rename(columns={"forecast": "model"}).reset_index()

@@ -1,0 +1,276 @@
+"""What both forecasters do: fit, walk forward a day at a time while keeping their errors, and predict."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import torch
+from joblib import Parallel, delayed
+from safetensors.torch import load_file
+from threadpoolctl import threadpool_limits
+
+from forecast.errors import HeadraceError, InputError
+from forecast.files import shipped
+from forecast.models.archive import LOOK_BACK, Archive, Errors, Outlook
+from forecast.models.history import History
+from forecast.models.learner import Learner
+from forecast.models.networks import Member
+from forecast.notes import Notes
+from forecast.progress import tracked
+from forecast.series.clock import DAY, HOUR, describe_step
+from forecast.series.grid import step_of
+from forecast.series.reading import VALUE
+
+FEWEST_DAYS = 35
+STARTER_BELOW_DAYS = 450
+_STARTER_PACE = 0.2
+_CHUNK_DAYS = 60
+
+
+@dataclass(frozen=True)
+class Walk:
+    """Forecasts made while walking forward, each by networks that had seen nothing after its issue."""
+
+    history: History
+    rows: np.ndarray
+    forecast: np.ndarray
+    archive: Archive
+    positive: bool
+
+    def errors(self, row: int) -> Errors:
+        history, rows = self.history, np.array([row])
+        now, blind = history.issued(rows)[0], bool(history.blind(rows)[0])
+        return Errors(self.archive, now, blind, history.lead_hours, history.lead_groups, self.positive)
+
+    def outlook(self, row: int, errors: Errors | None = None) -> Outlook:
+        """`errors` may be those of an earlier row, which saves calibrating again."""
+        forecast = self.forecast[np.searchsorted(self.rows, row)]
+        issued = self.history.issued(np.array([row]))[0]
+        return Outlook(issued, forecast, self.history.leads(row), errors or self.errors(row))
+
+
+@dataclass(kw_only=True, eq=False)
+class Forecaster:
+    """Frames have an even UTC index, the series in `value`, and the `known` and `observed` columns.
+
+    `effort` scales the training: 1 is the measured recipe, and less is for quick trials. `starter` says whether to
+    begin from the shipped networks; None does so for short histories.
+    """
+
+    timezone: str = "UTC"
+    known: tuple[str, ...] = ()
+    observed: tuple[str, ...] = ()
+    seed: int = 0
+    effort: float = 1.0
+    starter: bool | None = None
+    jobs: int = -1
+    device: str = "cpu"
+
+    kind: ClassVar[str]
+    members: ClassVar[tuple[Member, ...]]
+    starter_members: ClassVar[tuple[Member, ...]]
+
+    def learn_layout(self, frame: pd.DataFrame, layout: dict[str, Any]) -> dict[str, Any]:
+        """Whatever else is fixed at the first fit, from `frame` alone, as JSON values."""
+        raise NotImplementedError
+
+    def lay_out(self, frame: pd.DataFrame) -> History:
+        raise NotImplementedError
+
+    def settings(self) -> dict[str, Any]:
+        """What a stored model must share with this one to be reused. The seed is not among them."""
+        chosen = {key: getattr(self, key) for key in ("timezone", "effort", "starter")}
+        return chosen | {"known": list(self.known), "observed": list(self.observed)}
+
+    def fit(self, frame: pd.DataFrame) -> Self:
+        """Fit on the earlier part, then walk through the rest so that its errors are out of sample."""
+        frame, self.notes_ = self._checked(frame), Notes()
+        per_day = frame[VALUE].notna().resample("D").mean()
+        days = per_day.index[per_day >= 0.5]
+        if len(days) < FEWEST_DAYS:
+            raise InputError(
+                f"the {self.kind} history has {len(days)} days with values, and a forecaster needs {FEWEST_DAYS}. "
+                "Give a longer file; eight weeks is enough to start, and two years is better."
+            )
+        warm = len(days) < STARTER_BELOW_DAYS if self.starter is None else self.starter
+        cut = days[-min(len(days) - 8 if warm else len(days) // 3, LOOK_BACK.days)]
+        layout = {"starter": warm} | self._useful_columns(frame[: days[-1] + DAY - HOUR])
+        self.layout_ = layout | self.learn_layout(frame[frame.index < cut], layout)
+        history = self.lay_out(frame)
+        self.now_ = int(history.days()[history.days() >= history.row_at(cut)][0])
+        members = enumerate(self.starter_members if warm else self.members[: self._count()])
+        self.learners_ = [Learner(m, history.parts[m.part].sizes(), (self.seed, i), self.device) for i, m in members]
+        if warm:
+            self.load_weights(load_file(shipped("models_store") / f"starter-{self.kind}" / "weights.safetensors"))
+            self.notes_.assume(f"with {len(days)} days of history, the {self.kind} model starts from the shipped networks.")
+        if not warm or len(days) > LOOK_BACK.days + 90:
+            share = self.effort * np.clip(len(days) / 2000, 0.35, 1)
+            with self._threads() as each:
+                for _ in tracked([0], f"Fitting the {self.kind} networks"):
+                    each(lambda one: one.first_fit(history.parts[one.member.part], self.now_, int(one.member.first_steps * share)))
+        self.archive_: Archive | None = None
+        self._walk(frame, history, every_row=False)
+        return self
+
+    def update(self, frame: pd.DataFrame) -> Self:
+        """Learn from the days of `frame` that are new, and add their errors to the archive."""
+        self.walk(frame)
+        return self
+
+    def walk(self, frame: pd.DataFrame, *, every_row: bool = False) -> Walk:
+        """`update`, returning the forecasts made on the way: those archived, or one for `every_row`."""
+        frame = self.continued(frame)
+        if frame.index[0] != self.history_.index[0]:
+            raise InputError(f"these values are not those that the {self.kind} model learnt from. Train it afresh.")
+        return self._walk(frame, self.lay_out(frame), every_row=every_row)
+
+    def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The forecast and its quantiles for the time after the last value of `frame`."""
+        return self.outlook(frame, Notes()).frame()
+
+    def outlook(self, frame: pd.DataFrame, notes: Notes) -> Outlook:
+        history = self.lay_out(self.continued(frame))
+        rows = np.array([history.seen])
+        with self._threads() as each:
+            forecast = self._blend(history, rows, each(lambda one: self._outputs(one, history, rows)))
+        self.explain(history, notes)
+        assert self.archive_ is not None
+        blind = int(history.blind(rows)[0])
+        return Walk(history, rows, forecast[-blind], self.archive_, self.kind == "inflow").outlook(history.seen)
+
+    def explain(self, history: History, notes: Notes) -> None:
+        """Say what the forecast after the last value had to do without."""
+        raise NotImplementedError
+
+    def agrees(self, frame: pd.DataFrame) -> bool:
+        """Whether `frame` has the values that the model learnt from, wherever the two overlap or adjoin."""
+        own = self.history_
+        if step_of(frame.index) != step_of(own.index) or frame.index[0] > own.index[-1] + step_of(own.index):
+            return False
+        last = min(own.index[-1], frame[VALUE].last_valid_index())
+        shared = own.loc[frame.index[0] : last]
+        given = frame.reindex(index=shared.index, columns=shared.columns)
+        return frame.index[0] >= own.index[0] and np.allclose(shared, given, rtol=1e-12, atol=0, equal_nan=True)
+
+    def continued(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """`frame` with the stored history in front of it, if it is a later part of the same series."""
+        frame = self._checked(frame)
+        if step_of(frame.index) != step_of(self.history_.index):
+            steps = describe_step(step_of(self.history_.index)), describe_step(step_of(frame.index))
+            raise InputError(f"the model learnt from {steps[0]} values, and these are {steps[1]}. Train it afresh.")
+        if self.agrees(frame):
+            return pd.concat([self.history_[self.history_.index < frame.index[0]], frame])
+        if frame[VALUE].count() * step_of(frame.index) < 14 * DAY:
+            raise InputError("the values neither continue the model's history nor cover 14 days. Give a longer file.")
+        return frame
+
+    def tensors(self) -> dict[str, torch.Tensor]:
+        return {f"{i}.{name}": value for i, one in enumerate(self.learners_) for name, value in one.tensors().items()}
+
+    def load_weights(self, tensors: dict[str, torch.Tensor]) -> None:
+        for i, learner in enumerate(self.learners_):
+            learner.restore({name.split(".", 1)[1]: t for name, t in tensors.items() if name.startswith(f"{i}.")})
+
+    def _count(self) -> int:
+        return max(round(len(self.members) * min(self.effort, 1)), len({member.part for member in self.members}))
+
+    def _checked(self, frame: pd.DataFrame) -> pd.DataFrame:
+        if not isinstance(frame.index, pd.DatetimeIndex) or frame.index.tz is None or VALUE not in frame:
+            raise InputError(f"a forecaster takes a frame with a time-zone-aware index and a column {VALUE!r}.")
+        if frame[VALUE].count() < 2 or frame.index.diff()[1:].nunique() != 1 or HOUR % step_of(frame.index):
+            found = describe_step(step_of(frame.index)) if frame[VALUE].count() > 1 else "empty"
+            raise InputError(f"forecasting needs even steps of an hour or less, and this series is {found}. Give such a file.")
+        frame = frame.reindex(columns=[VALUE, *self.known, *self.observed]).astype(float).tz_convert("UTC")
+        return frame.where(np.isfinite(frame)).loc[frame[VALUE].first_valid_index() :]
+
+    def _useful_columns(self, frame: pd.DataFrame) -> dict[str, list[str]]:
+        """Columns that are constant or nearly empty teach nothing."""
+        frame, useful = frame[frame[VALUE].notna()], []
+        for name in (*self.known, *self.observed):
+            filled = frame[name].notna().mean()
+            if filled < 0.25 or frame[name].nunique() < 2:
+                why = f"{1 - filled:.0%} blank" if filled < 0.25 else "constant"
+                self.notes_.warn(f"column {name} is {why}, so the {self.kind} model does without it.")
+                continue
+            if filled < 0.99:
+                self.notes_.warn(f"column {name} is {1 - filled:.0%} blank; blanks are filled from earlier values.")
+            useful.append(name)
+        return {"known": [n for n in self.known if n in useful], "observed": [n for n in self.observed if n in useful]}
+
+    @contextmanager
+    def _threads(self) -> Iterator[Callable[[Callable[[Learner], Any]], list]]:
+        """Run something for each network, one thread each: sums then have one order, whatever `jobs` is."""
+        before = torch.get_num_threads()
+
+        def alone(work: Callable[[Learner], Any], learner: Learner) -> Any:
+            torch.set_num_threads(1)
+            return work(learner)
+
+        try:
+            with threadpool_limits(1, "blas"), Parallel(self.jobs, backend="threading") as pool:
+                yield lambda work: pool(delayed(alone)(work, learner) for learner in self.learners_)
+        finally:
+            torch.set_num_threads(before)
+
+    def _outputs(self, learner: Learner, history: History, rows: np.ndarray) -> np.ndarray:
+        examples = history.parts[learner.member.part]
+        return np.array([learner.predict(examples, rows, blind) for blind in (False, True)[: 1 + bool(self.layout_["known"])]])
+
+    def _blend(self, history: History, rows: np.ndarray, outputs: list[np.ndarray]) -> np.ndarray:
+        """[variant, row, lead, 3] from the mean of each part's networks."""
+        means = {
+            part: np.mean([out for out, one in zip(outputs, self.learners_) if one.member.part == part], axis=0)
+            for part in history.parts
+        }
+        variants = range(len(outputs[0]))
+        forecast = np.array([history.natural(rows, {p: mean[v] for p, mean in means.items()}) for v in variants])
+        if not np.isfinite(forecast).all():
+            raise HeadraceError(f"the {self.kind} networks diverged. Check the series for absurd values, then train again.")
+        return forecast
+
+    def _walk(self, frame: pd.DataFrame, history: History, *, every_row: bool) -> Walk:
+        """Forecast from the first row not yet forecast up to `history.seen`, learning at the start of each day."""
+        first = self.now_ if self.archive_ is None else history.row_at(self.forecast_to_)
+        rows, days = np.arange(first, history.seen + 1), history.days()
+        rows = rows if every_row else history.archived(rows)
+        starts = np.concatenate([[self.now_], days[(days > self.now_) & (days <= history.seen)]])
+        by_day = list(zip(starts, np.split(rows, np.searchsorted(rows, starts[1:]))))
+        pace, learnt_to = _STARTER_PACE if self.layout_["starter"] else 1.0, self.now_
+
+        def advance(learner: Learner, chunk: list) -> np.ndarray | None:
+            outputs = []
+            for now, today in chunk:
+                if now > learnt_to and (self.effort >= 0.5 or now % 5 == 0):
+                    learner.daily_update(history.parts[learner.member.part], int(now), pace)
+                if len(today):
+                    outputs.append(self._outputs(learner, history, today))
+            return np.concatenate(outputs, axis=1) if outputs else None
+
+        made = [np.empty((1 + bool(self.layout_["known"]), 0, len(history.lead_hours), 3), np.float32)]
+        with self._threads() as each:
+            for at in tracked(range(0, len(by_day), _CHUNK_DAYS), f"Forecasting {self.kind} day by day"):
+                chunk = by_day[at : at + _CHUNK_DAYS]
+                outputs = each(lambda learner, chunk=chunk: advance(learner, chunk))  # type: ignore[misc]
+                if outputs[0] is not None:
+                    made.append(self._blend(history, np.concatenate([r for _, r in chunk]), outputs).astype(np.float32))
+        forecast = np.concatenate(made, axis=1)
+        archive = self._extended(history, rows, forecast)
+        self.now_, self.forecast_to_ = int(starts[-1]), history.issued(np.array([history.seen]))[0]
+        self.history_ = frame.loc[: frame[VALUE].last_valid_index()]
+        self.archive_ = archive.take(np.flatnonzero(archive.issued >= archive.issued[-1] - LOOK_BACK))
+        used = np.where(history.blind(rows)[:, None, None], forecast[-1], forecast[0])
+        return Walk(history, rows, used, archive, self.kind == "inflow")
+
+    def _extended(self, history: History, rows: np.ndarray, forecast: np.ndarray) -> Archive:
+        """The archive with these forecasts, and with whatever has since become known of the older ones."""
+        kept = np.isin(rows, history.archived(rows[rows < history.seen]))
+        rows, forecast = rows[kept], forecast[:, kept]
+        if self.archive_ is not None:
+            rows = np.concatenate([[history.row_at(issued) for issued in self.archive_.issued], rows]).astype(int)
+            forecast = np.concatenate([self.archive_.forecast, forecast], axis=1)
+        if not len(rows):
+            raise InputError(f"the {self.kind} history has too many gaps to learn its errors. Give a fuller file.")
+        return Archive(history.issued(rows), forecast, history.actual(rows).astype(np.float32))

@@ -1,0 +1,44 @@
+"""What a forecaster needs to know of its series, whichever kind it is."""
+
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from forecast.models.learner import Examples
+
+
+class History(Protocol):
+    """A series laid out in rows. The forecast of a row sees only values before that row's issue time.
+
+    Forecasts are [row, lead, 3] in the series' own unit: the median, and the distances down and up to a rough band.
+    """
+
+    parts: dict[str, Examples]
+    seen: int  # the first row whose value is not known
+    lead_hours: np.ndarray  # how long after the issue each lead's value is known
+    lead_groups: np.ndarray  # leads that are calibrated together
+
+    def row_at(self, issued: pd.Timestamp) -> int: ...
+
+    def issued(self, rows: np.ndarray) -> pd.DatetimeIndex: ...
+
+    def days(self) -> np.ndarray:
+        """The rows that start a delivery day; the networks learn at each."""
+
+    def archived(self, rows: np.ndarray) -> np.ndarray:
+        """Those of `rows` whose forecasts are kept with their errors."""
+
+    def stale(self, rows: np.ndarray) -> np.ndarray:
+        """Whether the latest value before each row is missing."""
+
+    def blind(self, rows: np.ndarray) -> np.ndarray:
+        """Whether most of the known columns are blank for each row."""
+
+    def natural(self, rows: np.ndarray, outputs: dict[str, np.ndarray]) -> np.ndarray:
+        """Forecasts from each part's averaged network outputs."""
+
+    def actual(self, rows: np.ndarray) -> np.ndarray: ...
+
+    def leads(self, row: int) -> pd.Series:
+        """The lead that covers each UTC step."""

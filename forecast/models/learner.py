@@ -1,0 +1,129 @@
+"""The one training loop: a first fit, then a few steps after each new day, forecasting with averaged weights."""
+
+import copy
+from typing import Protocol
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from forecast.errors import InputError
+from forecast.models.networks import Member, new_network
+
+RECENT_DAYS = 30
+BAND = 0.1  # the networks also learn this quantile and its mirror, which scale the stored errors
+
+
+class Examples(Protocol):
+    """Inputs and targets by row. `now` is the first row of the data whose value has not been seen."""
+
+    rows_per_day: int
+    blind_share: float
+
+    def sizes(self) -> tuple[int, int, int, int]:
+        """Steps, features a step, context features, and outputs a step."""
+
+    def usable(self, now: int) -> np.ndarray:
+        """The rows that can be learnt from, in order."""
+
+    def inputs(self, rows: np.ndarray, blind: np.ndarray) -> tuple[Tensor, Tensor]:
+        """Where `blind`, the inputs as they would be without the known columns."""
+
+    def targets(self, rows: np.ndarray, now: int) -> tuple[Tensor, Tensor]:
+        """Targets and their weights, which are 0 for whatever is missing or not yet seen."""
+
+    def spread_out(self, out: Tensor) -> Tensor:
+        """The network's three channels, [example, target, 3], laid out like the targets."""
+
+
+class Learner:
+    """One network with its optimiser."""
+
+    def __init__(self, member: Member, sizes: tuple[int, int, int, int], seed: tuple[int, int], device: str) -> None:
+        try:
+            torch.zeros(1, device=device)
+        except (RuntimeError, AssertionError) as error:
+            raise InputError(f"device {device!r} cannot be used ({str(error).splitlines()[0]}). Use cpu.") from None
+        self.member, self.sizes, self.seed, self.device = member, sizes, seed, device
+        self.network = new_network(member, sizes, self._randomness(0)[1]).to(device)
+        self.averaged = copy.deepcopy(self.network)
+        self._live, self._mean = list(self.network.parameters()), list(self.averaged.parameters())
+        self.optimiser = torch.optim.AdamW(self._live, member.rate, weight_decay=member.decay, fused=True)
+
+    def _randomness(self, key: int) -> tuple[np.random.Generator, torch.Generator]:
+        """Keyed by the day, so that an update in two sittings equals one in a single sitting."""
+        random = np.random.default_rng([*self.seed, key])
+        return random, torch.Generator().manual_seed(int(random.integers(2**62)))
+
+    def first_fit(self, examples: Examples, now: int, steps: int) -> None:
+        rows, (random, noise) = examples.usable(now), self._randomness(1)
+        for step in range(steps):
+            batch = self.draw(rows, examples.rows_per_day, self.member.recent_share / 2, random)
+            self.step(examples, batch, now, (random, noise), self.member.rate, max(self.member.averaging, 1 / (step + 1)))
+
+    def daily_update(self, examples: Examples, now: int, pace: float) -> None:
+        rows, (random, noise), member = examples.usable(now), self._randomness(2 + now), self.member
+        if not len(rows) or rows[-1] < now - 3 * examples.rows_per_day:
+            return  # nothing new, as in a missing winter
+        for _ in range(member.daily_steps):
+            batch = self.draw(rows, examples.rows_per_day, member.recent_share, random)
+            self.step(examples, batch, now, (random, noise), member.daily_rate * pace, member.averaging)
+
+    def draw(self, rows: np.ndarray, rows_per_day: int, recent_share: float, random: np.random.Generator) -> np.ndarray:
+        recent = int(self.member.batch * recent_share)
+        back = random.exponential(RECENT_DAYS * rows_per_day, recent).astype(int) % len(rows)
+        return rows[np.concatenate([random.integers(len(rows), size=self.member.batch - recent), -1 - back])]
+
+    def step(
+        self,
+        examples: Examples,
+        rows: np.ndarray,
+        now: int,
+        randomness: tuple[np.random.Generator, torch.Generator],
+        rate: float,
+        averaging: float,
+    ) -> None:
+        """One step on the pinball loss of the median and of the band's two edges."""
+        blind = randomness[0].random(len(rows)) < examples.blind_share
+        steps, context = examples.inputs(rows, blind)
+        out = examples.spread_out(self.network(steps.to(self.device), context.to(self.device), randomness[1]).cpu())
+        target, weight = examples.targets(rows, now)
+        error, widths = target - out[..., 0], _widths(out)
+        beyond = torch.stack([-error.detach(), error.detach()], dim=2) - widths
+        edges = (functional.relu(beyond) + BAND * widths).sum(2)
+        self.optimiser.zero_grad()
+        ((error.abs() + 0.5 * edges) * weight).mean().backward()
+        self.optimiser.param_groups[0]["lr"] = rate
+        self.optimiser.step()
+        with torch.no_grad():
+            torch._foreach_lerp_(self._mean, self._live, averaging)  # type: ignore[arg-type]
+
+    def predict(self, examples: Examples, rows: np.ndarray, blind: bool) -> np.ndarray:
+        """[row, target, 3]: the median, and the distances down and up to the band's edges."""
+        steps, context = examples.inputs(rows, np.full(len(rows), blind))
+        with torch.no_grad():
+            out = examples.spread_out(self.averaged(steps.to(self.device), context.to(self.device)).cpu())
+            return torch.cat([out[..., :1], _widths(out)], dim=2).numpy()
+
+    def tensors(self) -> dict[str, Tensor]:
+        found = {f"averaged.{name}": value for name, value in self.averaged.named_parameters()}
+        for name, parameter in self.network.named_parameters():
+            found[f"live.{name}"] = parameter
+            found |= {f"{key}.{name}": value for key, value in self.optimiser.state.get(parameter, {}).items()}
+        return {name: value.detach().cpu().contiguous() for name, value in found.items()}
+
+    def restore(self, tensors: dict[str, Tensor]) -> None:
+        """Stored weights. A starter has fewer inputs than the network may: those it lacks start with no effect."""
+        with torch.no_grad():
+            for (name, live), mean in zip(self.network.named_parameters(), self._mean):
+                averaged = tensors[f"averaged.{name}"]
+                for parameter, stored in ((mean, averaged), (live, tensors.get(f"live.{name}", averaged))):
+                    parameter.zero_()[tuple(slice(size) for size in stored.shape)] = stored.to(self.device)
+                if f"step.{name}" in tensors:
+                    keys = ("step", "exp_avg", "exp_avg_sq")
+                    self.optimiser.state[live] = {key: tensors[f"{key}.{name}"].clone().to(self.device) for key in keys}
+
+
+def _widths(out: Tensor) -> Tensor:
+    return functional.softplus(2 * out[..., 1:] - 0.5) + 0.002

@@ -1,0 +1,1 @@
+"""Scenarios: days ahead from stored errors, and decades ahead from the record."""
