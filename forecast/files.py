@@ -1,6 +1,7 @@
 """Reading bytes with clear errors, and writing files whole or not at all."""
 
 import codecs
+import hashlib
 import os
 import uuid
 from collections.abc import Iterator, Mapping
@@ -30,6 +31,11 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path} does not exist. Correct the path. {hint * hint.startswith('Did')}".strip()) from None
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}). Check the path and its permissions.") from None
+
+
+def fingerprint(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def decode(raw: bytes) -> str:

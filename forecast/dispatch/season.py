@@ -20,12 +20,13 @@ def seasonal_value(years: list[Problem]) -> np.ndarray:
 
     After those, water is worth the mean price, so that nothing is drained because a horizon ends.
     """
-    closed = [replace(year, end_value=_at_mean_price(year), end_volume_m3=None, position=None) for year in years]
+    closed = [replace(year, end_value=at_mean_price(year), end_volume_m3=None, position=None) for year in years]
     weight = np.full(len(years), 1 / len(years))
     return as_end_value(scenario_values(closed, weight, 0)[0], 0).mean(axis=0)
 
 
-def _at_mean_price(problem: Problem) -> np.ndarray:
+def at_mean_price(problem: Problem) -> np.ndarray:
+    """An end value at which each m³ is worth the mean price in this plant and in all below it."""
     a_m3 = np.zeros(len(problem.plants) + 1)  # the last, index -1, is the river below the last plant
     for index in reversed(range(len(problem.plants))):
         own = max(float(problem.price[index].mean()), 0) * problem.plants[index].best_mw_per_m3s / 3600

@@ -85,9 +85,8 @@ class Forecaster:
         chosen = {key: getattr(self, key) for key in ("timezone", "effort", "starter")}
         return chosen | {"known": list(self.known), "observed": list(self.observed)}
 
-    def fit(self, frame: pd.DataFrame) -> Self:
-        """Fit on the earlier part, then walk through the rest so that its errors are out of sample."""
-        frame, self.notes_ = self._checked(frame), Notes()
+    def days_with_values(self, frame: pd.DataFrame) -> pd.DatetimeIndex:
+        """The days that are at least half filled; too few is an error."""
         per_day = frame[VALUE].notna().resample("D").mean()
         days = per_day.index[per_day >= 0.5]
         if len(days) < FEWEST_DAYS:
@@ -95,6 +94,12 @@ class Forecaster:
                 f"the {self.kind} history has {len(days)} days with values, and a forecaster needs {FEWEST_DAYS}. "
                 "Give a longer file; eight weeks is enough to start, and two years is better."
             )
+        return days
+
+    def fit(self, frame: pd.DataFrame) -> Self:
+        """Fit on the earlier part, then walk through the rest so that its errors are out of sample."""
+        frame, self.notes_ = self._checked(frame), Notes()
+        days = self.days_with_values(frame)
         warm = len(days) < STARTER_BELOW_DAYS if self.starter is None else self.starter
         cut = days[-min(len(days) - 8 if warm else len(days) // 3, LOOK_BACK.days)]
         layout = {"starter": warm} | self._useful_columns(frame[: days[-1] + DAY - HOUR])

@@ -18,7 +18,7 @@ from forecast.models.price_features import (
     week_features,
 )
 from forecast.series.clock import DAY, HOUR, day_of, day_steps, on_clock
-from forecast.series.grid import step_of
+from forecast.series.grid import last_price_day, step_of
 from forecast.series.reading import VALUE
 
 WARM_UP_DAYS = 7
@@ -45,14 +45,6 @@ def without_blanks(price: np.ndarray) -> np.ndarray:
     """A blank takes the same hour of the last day that had one; on the first day, that day's mean."""
     filled = carried(price)
     return np.where(np.isnan(filled), np.nanmean(price[0]), filled)
-
-
-def last_price_day(values: pd.Series, zone: str) -> pd.Timestamp:
-    """The last delivery day that has at least half its prices."""
-    present = values.dropna().index
-    counts = present.tz_convert(zone).tz_localize(None).normalize().value_counts()
-    days = counts.index[counts >= DAY / step_of(values.index) / 2]
-    return days.max() if len(days) else day_of(present[0], zone) - DAY
 
 
 class PriceExamples:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from forecast.errors import InputError
 from forecast.notes import Notes
-from forecast.series.clock import DAY, HOUR, describe_step
+from forecast.series.clock import DAY, HOUR, day_of, describe_step
 
 MONTH = pd.Timedelta(days=30)
 MOST_STEPS = 10_000_000
@@ -71,3 +71,11 @@ def fill_short_gaps(values: pd.Series, longest: pd.Timedelta) -> tuple[pd.Series
     short = run_lengths(values.isna().to_numpy()) <= longest / step_of(values.index)
     filled = values.interpolate(limit_area="inside").where(short)
     return filled, int(filled.count() - values.count())
+
+
+def last_price_day(values: pd.Series, zone: str) -> pd.Timestamp:
+    """The last delivery day that has at least half its prices."""
+    present = values.dropna().index
+    counts = present.tz_convert(zone).tz_localize(None).normalize().value_counts()
+    days = counts.index[counts >= DAY / step_of(values.index) / 2]
+    return days.max() if len(days) else day_of(present[0], zone) - DAY

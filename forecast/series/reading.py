@@ -1,6 +1,5 @@
 """A price or inflow file, read into one shape."""
 
-import hashlib
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,10 +7,10 @@ from pathlib import Path
 import pandas as pd
 
 from forecast.errors import InputError, located
-from forecast.files import read_bytes
+from forecast.files import fingerprint
 from forecast.notes import Notes
 from forecast.series.clock import HOUR, check_zone, parse_step
-from forecast.series.grid import at_step, regular, run_lengths, step_of
+from forecast.series.grid import MONTH, at_step, regular, run_lengths, step_of
 from forecast.series.numbers import parse_numbers, strict_numbers
 from forecast.series.stamps import find_time_column, parse_stamps
 from forecast.series.table import find_column, read_table
@@ -19,7 +18,7 @@ from forecast.series.units import unit_factor
 
 VALUE = "value"
 _MISSING_CODES = (-999.0, -999.9, -9999.0, -99999.0, -999999.0)
-_NAMES = {"price": r"price|preis|prix|pris", "inflow": r"flow|discharge|abfluss|d[ée]bit|vannf|m[3³]/?s"}
+_NAMES = {"price": r"price|preis|prix|pris", "inflow": r"flow|discharge|abfluss|d[ée]bit|vannf|m[3³]/?s", "power": "power|load|mw"}
 
 
 @dataclass(frozen=True)
@@ -35,6 +34,7 @@ class Source:
     known: tuple[str, ...] = ()
     observed: tuple[str, ...] = ()
     scale: float = 1.0
+    lenient: bool = False  # known and observed columns that the file lacks are blank, not an error
 
 
 @dataclass(frozen=True)
@@ -59,11 +59,11 @@ class Reading:
     @property
     def end(self) -> pd.Timestamp:
         """The end of the last step that has a value."""
-        return self.values.last_valid_index() + self.step
+        return self.values.last_valid_index() + (pd.offsets.MonthBegin() if self.step == MONTH else self.step)
 
 
 def read_series(source: Source, kind: str) -> Reading:
-    """Read a price (currency a MWh) or inflow (m³/s) file."""
+    """Read a file of prices (currency a MWh), inflow (m³/s) or power (MW)."""
     if kind not in _NAMES:
         raise InputError(f"the kind of series is {kind!r}. Use price or inflow.")
     if source.timezone:
@@ -74,6 +74,9 @@ def read_series(source: Source, kind: str) -> Reading:
         time = find_time_column(table)
         stamps = parse_stamps(table[time], source.timezone, own)
         table = table.drop(columns=time)
+        for name in (*source.known, *source.observed) if source.lenient else ():
+            if not any(name.lower() in column.lower() for column in table.columns):
+                table[name] = ""
         extra = {name: find_column(table, name) for name in (*source.known, *source.observed)}
         if len(set(extra.values())) < len(source.known) + len(source.observed) or VALUE in extra:
             raise InputError(f"known and observed must name each column once, and none may be called {VALUE!r}.")
@@ -92,7 +95,7 @@ def read_series(source: Source, kind: str) -> Reading:
     notes = Notes()
     notes.absorb(own, f"{source.file.name}: ")
     frame = frame.loc[frame[VALUE].first_valid_index() :].rename_axis("time")
-    return Reading(source, kind, column, frame, hashlib.sha256(read_bytes(source.file)).hexdigest(), notes)
+    return Reading(source, kind, column, frame, fingerprint(source.file), notes)
 
 
 def _selected(table: pd.DataFrame, select: str | None) -> pd.DataFrame:
@@ -142,7 +145,7 @@ def _trusted(values: pd.Series, kind: str, notes: Notes) -> pd.Series:
         notes.warn(f"{len(negative)} negative flows, the first at {negative.index[0]:%Y-%m-%d %H:%M}, are left out.")
         values = values.mask(values < 0)
     present = values.dropna()
-    if len(present) < 2 or step_of(values.index) > HOUR:
+    if kind == "power" or len(present) < 2 or step_of(values.index) > HOUR:
         return values
     zeros = int(run_lengths((present == 0).to_numpy())[-1])
     hours = zeros * step_of(values.index) / HOUR

@@ -21,8 +21,9 @@ _UNITS = {
         ("cents per kWh", 10.0, r"(c|ct|cents?|p|øre|öre|ore)(/|_| per |_per_)kwh"),
         ("per kWh", 1000.0, r"kwh"),
     ],
+    "power": [("MW", 1.0, "mw"), ("kW", 1e-3, "kw")],
 }
-INSIDE = {"inflow": "m3/s", "price": "per MWh"}
+INSIDE = {"inflow": "m3/s", "price": "per MWh", "power": "MW"}
 
 
 def unit_factor(kind: str, header: str, given: str | None, notes: Notes) -> float:
@@ -31,7 +32,7 @@ def unit_factor(kind: str, header: str, given: str | None, notes: Notes) -> floa
     if found is None and given:
         raise InputError(f"unit {given!r} is not known. Use one of: {', '.join(u[0] for u in _UNITS[kind])}.")
     if found is None:
-        if kind == "inflow" or header.lower() != "price":
+        if header.lower() != "price":
             notes.assume(f"column {header} names no unit and is read as {INSIDE[kind]}; `unit` sets another.")
         return 1.0
     name, factor = found

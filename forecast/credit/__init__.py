@@ -1,0 +1,1 @@
+"""Default probability, economic capital and limits."""

@@ -1,0 +1,56 @@
+"""The share of hindsight's revenue that a plant keeps when it runs on forecasts: a light backtest, for appraisals.
+
+Each day has one auction and one plan. In the auction the plant answers each real price with the value of water that
+the scenarios give it, as a bid curve would. It is then operated on the real inflow around what it sold.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from forecast.dispatch.cascade import search
+from forecast.dispatch.expectation import plan_ahead
+from forecast.dispatch.problem import VOLUME, Position, Problem, Schedule
+from forecast.dispatch.routing import state_after
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """What was thought of one day and the days after it: [scenario, hour] prices and [scenario, plant, hour] inflow.
+
+    `inflow_at_close` dates from the noon before, and `inflow_at_start` from midnight.
+    """
+
+    price: np.ndarray
+    inflow_at_close: np.ndarray
+    inflow_at_start: np.ndarray
+
+
+def captured(
+    real: Problem, days: list[Expectation], added: float, imbalance_cost: float, end_values: list[np.ndarray]
+) -> tuple[Schedule, Schedule]:
+    """The schedule on forecasts, and that with hindsight to the same end levels.
+
+    `real` is hourly and runs on past the last day; it is paid `added` above the prices in `days`.
+    """
+    state, parts, sold = real.start, [], []
+    for number, day in enumerate(days):
+        count, length = day.price.shape
+        ahead = replace(real.window(slice(24 * number, 24 * number + length)), start=state, end_value=end_values[number])
+        today, weight = ahead.window(slice(24)), np.full(count, 1 / count)
+        price = np.broadcast_to(day.price[:, None] + added, day.inflow_at_close.shape).copy()
+        cost, position = imbalance_cost * np.abs(ahead.price[0] - added), None
+        if imbalance_cost:
+            problems = [replace(ahead, price=p, inflow_m3s=q) for p, q in zip(price, day.inflow_at_close)]
+            expected = replace(today, inflow_m3s=np.median(day.inflow_at_close[:, :, :24], axis=0))
+            sold.append(plan_ahead(expected, problems, weight).power_mw.sum(axis=0))
+            position = Position(np.append(sold[-1], np.full(length - 24, np.nan)), cost, cost)
+        price[:, :, :24] = today.price
+        problems = [replace(ahead, price=p, inflow_m3s=q, position=position) for p, q in zip(price, day.inflow_at_start)]
+        parts.append(plan_ahead(replace(today, position=position and position.window(slice(24))), problems, weight))
+        state = state_after(parts[-1], 24)
+    whole = real.window(slice(24 * len(days)))
+    cost = imbalance_cost * np.abs(whole.price[0] - added)
+    settled = replace(whole, position=Position(np.concatenate(sold), cost, cost) if sold else None)
+    actual = Schedule(settled, np.concatenate([p.rows for p in parts], axis=2), np.hstack([p.inflow_m3s for p in parts]))
+    return actual, search(replace(whole, end_volume_m3=actual.rows[:, VOLUME, -1]), 2, 2)

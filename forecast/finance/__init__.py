@@ -1,0 +1,1 @@
+"""Revenue schemes, debt, tax, NPV and IRR, on arrays of [lifetime, year]."""

@@ -1,0 +1,1 @@
+"""The feasibility evaluator: from the record to lifetimes of cash flows."""

@@ -1,0 +1,157 @@
+"""The backtest job: what the plant would have earned, operated on what was known at the time."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from forecast.dispatch.hindsight import best_schedule
+from forecast.dispatch.operation import POINT_SCHEDULE, Calendar, Prospect, Strategy, operate, run_of_river
+from forecast.dispatch.problem import VOLUME, Problem, Schedule
+from forecast.errors import InputError, located
+from forecast.files import PathLike
+from forecast.models.archive import Errors
+from forecast.notes import Notes
+from forecast.scenarios.days_ahead import joint_scenarios, point_forecast
+from forecast.series.clock import DAY, HOUR, DayLike, day_of, on_clock
+from forecast.studies.outlooks import HORIZON_DAYS, forecast_readings, obstacle, recorded_on
+from forecast.studies.project import Project, load_project
+from forecast.studies.records import on_times, records
+from forecast.studies.results import Options, Result, Settings
+from forecast.studies.schedules import schedule_table
+from forecast.studies.site import build_site
+from forecast.studies.trading import Trading
+from forecast.studies.training import project_model, series_key
+
+if TYPE_CHECKING:
+    from forecast.models.forecaster import Walk
+
+_HOURLY_LOOK_AHEAD = 5 * DAY
+LADDER = {
+    "point_adapted": Strategy(1, 1, curves=False),
+    "scenarios_adapted": Strategy(curves=False),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Backtest(Result):
+    """`daily` has each rule's revenue by delivery day; "headrace" is the one in `operation`."""
+
+    name: str
+    currency: str
+    timezone: str
+    operation: pd.DataFrame
+    daily: pd.DataFrame
+
+    def figures(self) -> dict[str, Any]:
+        totals = self.daily.drop(columns="day").sum()
+        shares = totals / totals["hindsight"] if totals["hindsight"] > 0 else totals * np.nan
+        return {
+            "revenue": totals["headrace"],
+            "hindsight_revenue": totals["hindsight"],
+            "capture": shares["headrace"],
+            "imbalance_cost": self.operation["imbalance_cost"].sum(),
+            "days": len(self.daily),
+            "currency": self.currency,
+            "rules": {rule: {"revenue": totals[rule], "capture": shares[rule]} for rule in totals.index},
+        }
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"operation.csv": self.operation, "daily_revenue.csv": self.daily}
+
+
+class Replay:
+    """Forecasts as they were issued. `times` is the backtest's steps, carried on to the last forecast's horizon."""
+
+    def __init__(self, trading: Trading, walks: dict[str, "Walk"], past: dict[str, pd.Series], times: pd.DatetimeIndex, seed: int, notes: Notes) -> None:
+        self.trading, self.walks, self.times, self.seed, self.notes = trading, walks, times, seed, notes
+        self.step = times[1] - times[0]
+        self.base = trading.site.problem(times, self.step, np.zeros(len(times)), {})
+        self.recorded = {name: recorded_on(values, times, self.step) for name, values in past.items()}
+        self._errors: dict[str, tuple[Any, Errors]] = {}
+        self._end_values: dict[int, np.ndarray] = {}
+
+    def at(self, step: int, priced_until: int, count: int) -> Prospect:
+        now, first, outlooks = self.times[0] + step * self.step, max(step, 0), {}
+        for name, walk in self.walks.items():
+            row = walk.history.row_at(self.times[priced_until] if name == "price" else now)
+            row = int(walk.rows[np.searchsorted(walk.rows, row, side="right") - 1])
+            key = (row if name == "price" else now.floor("D"), bool(walk.history.blind(np.array([row]))[0]))
+            if self._errors.get(name, (None,))[0] != key:
+                self._errors[name] = key, walk.errors(row)
+            outlooks[name] = walk.outlook(row, self._errors[name][1])
+        span = slice(first, priced_until + _HOURLY_LOOK_AHEAD // self.step)
+        times, recorded = self.times[span], {name: values[span] for name, values in self.recorded.items()}
+        paths = point_forecast(outlooks, recorded, times)
+        if priced_until not in self._end_values:
+            self._end_values[priced_until] = self.trading.end_value(now, paths, self.step)
+        if count > 1:
+            random = np.random.default_rng([self.seed, 3, step + 1000, priced_until])
+            paths = joint_scenarios(outlooks, recorded, times, count, random, Notes() if step >= 0 else self.notes)
+        base = replace(self.base.window(span), end_value=self._end_values[priced_until])
+        return Prospect(first, self.trading.problems(base, paths, now), paths.weight, self.trading.market_price(paths))
+
+
+def backtest(
+    project: PathLike | Project, start: DayLike, *, end: DayLike | None = None, ladder: bool = False, **settings: Unpack[Settings]
+) -> Backtest:
+    """Forecast, bid, clear, operate and settle each day from `start` to `end`, beside simpler rules and hindsight.
+
+    `ladder` adds the rules in between, to show what adapting, scenarios and bid curves each add.
+    """
+    loaded, options, notes = load_project(project), Options(**settings), Notes()
+    site, readings, zone = build_site(loaded, notes), forecast_readings(loaded, notes), loaded.file.timezone
+    if reason := obstacle(readings):
+        raise loaded.error(f"{reason}. Give such files for a backtest.")
+    known, trading = records(loaded, notes, start, end), Trading.of(loaded, site, notes)
+    days = pd.date_range(day_of(known.times[0] - known.step, zone) + DAY, day_of(known.times[-1] + known.step, zone))
+    if len(days) < 2:
+        raise loaded.error(f"the series hold no whole delivery day from {start} on. Give an earlier --from.")
+    starts, closes = on_clock(days, zone), on_clock(days[:-1] - 12 * HOUR, zone)
+    whole = slice(*known.times.searchsorted([starts[0], starts[-1]]))
+    times, price, step = known.times[whole], known.price[whole], known.step
+    real = site.problem(times, step, trading.payment.of(price), {name: flow[whole] for name, flow in known.inflow.items()})
+    real = replace(real, position=trading.settlement(times, step, price, notes))
+    metered = _metered(loaded, real, times, step, notes)
+
+    walks = {}
+    for name, reading in readings.items():
+        model = project_model(loaded, reading, starts[0] if name == "price" else closes[0], options, notes).model
+        with located(f"{loaded.where}: {series_key(reading)}"):
+            seen = reading.frame.copy()
+            seen.loc[seen.index >= starts[-1], "value"] = np.nan
+            walks[name] = model.walk(seen, every_row=True)
+    horizon = pd.date_range(times[0], times[-1] + HORIZON_DAYS * DAY, freq=step)
+    replay = Replay(trading, walks, {name: r.values for name, r in readings.items()}, horizon, options.seed, notes)
+    calendar = Calendar(np.asarray((starts - starts[0]) // step), np.asarray((closes - starts[0]) // step))
+    market = price if trading.payment.on_market else trading.payment.of(price)
+    rules: dict[str, Schedule] = {"run_of_river": run_of_river(real)}
+    for rule, strategy in ({"point_schedule": POINT_SCHEDULE} | (LADDER if ladder else {}) | {"headrace": Strategy()}).items():
+        strategy = replace(strategy, curves=strategy.curves and trading.payment.on_market)
+        with located(loaded.where):
+            rules[rule] = operate(real, market, calendar, replay, strategy, trading.terms, f"Operating: {rule.replace('_', ' ')}")
+    left = rules["headrace"].rows[:, VOLUME, -1]
+    try:
+        rules["hindsight"] = best_schedule(replace(real, position=None, end_volume_m3=np.minimum(site.end_m3, left)))
+    except InputError as error:
+        raise loaded.error(f"the hindsight schedule failed: {error}") from None
+    notes.assume("bids close at noon the day before. Each hour is planned anew, and the governor sees that hour's own inflow.")
+    notes.assume("hindsight ends at end_level_m, or at the backtest's own last level where that is lower.")
+    earned = {rule: s.plant_revenue.sum(axis=0) - s.imbalance_costs for rule, s in rules.items()} | metered
+    daily = pd.DataFrame({"day": days[:-1].date} | {rule: np.add.reduceat(r, calendar.day_starts[:-1]) for rule, r in earned.items()})
+    return Backtest(
+        name=loaded.file.name, currency=loaded.file.currency, timezone=zone, daily=daily, notes=notes,
+        operation=schedule_table(rules["headrace"], times), inputs=loaded.fingerprints(), seed=options.seed,
+    )  # fmt: skip
+
+
+def _metered(project: Project, real: Problem, times: pd.DatetimeIndex, step: pd.Timedelta, notes: Notes) -> dict[str, np.ndarray]:
+    meters = [plant.metered for plant in project.hydro if plant.metered]
+    if not meters:
+        return {}
+    if len(meters) < len(project.hydro):
+        raise project.error("plant.metered is given for some plants only. Give it for all, or for none.")
+    power = sum(on_times(project, project.read(meter, "plant.metered", "power", notes), times, step, notes) for meter in meters)
+    notes.assume("metered output is valued at the same prices, with no imbalance or start costs.")
+    return {"metered": power * real.price[0] * real.step_hours}

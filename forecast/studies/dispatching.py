@@ -1,0 +1,212 @@
+"""The dispatch job: with hindsight, for tomorrow, or for the rest of today."""
+
+import datetime as dt
+import time
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from forecast.dispatch.bidding import Auction, bid
+from forecast.dispatch.expectation import mean_problem, plan_ahead
+from forecast.dispatch.hindsight import optimise, upper_bound
+from forecast.dispatch.problem import VOLUME, Problem, Schedule, State
+from forecast.dispatch.routing import in_transit_m3, state_after
+from forecast.errors import InputError, located
+from forecast.files import PathLike
+from forecast.notes import Notes
+from forecast.scenarios.scenario_set import ScenarioSet
+from forecast.series.clock import DAY, HOUR, DayLike, day_of, day_start, day_steps, parse_day, parse_time
+from forecast.studies.outlooks import Forecasts, forecast_readings, forecasts
+from forecast.studies.project import Project, load_project
+from forecast.studies.gauges import Level, starting_state
+from forecast.studies.records import payment, records
+from forecast.studies.results import Options, Result, Settings
+from forecast.studies.scenario_files import read_scenarios, read_sold
+from forecast.studies.schedules import bids_table, schedule_table
+from forecast.studies.site import Site, build_site
+from forecast.studies.trading import Trading
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dispatch(Result):
+    """`mode` is "hindsight", "tomorrow" or "today". `revenue` is the schedule's, at its own prices."""
+
+    name: str
+    currency: str
+    timezone: str
+    mode: str
+    schedule: pd.DataFrame
+    revenue: float
+    upper_bound: float
+    energy_mwh: float
+    solve_seconds: float
+    details: dict[str, Any] = field(default_factory=dict)
+    bids: pd.DataFrame | None = None
+    forecasts: pd.DataFrame | None = None
+    recent: pd.DataFrame | None = None
+
+    def figures(self) -> dict[str, Any]:
+        keys = ("mode", "currency", "revenue", "upper_bound", "energy_mwh", "solve_seconds")
+        return {key: getattr(self, key) for key in keys} | self.details
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        found = {"schedule.csv": self.schedule, "bids.csv": self.bids, "forecasts.csv": self.forecasts}
+        return {name: table for name, table in found.items() if table is not None}
+
+
+def plan_dispatch(
+    project: PathLike | Project, *, hindsight: bool = False, day: DayLike | None = None, count: int = 200,
+    scenarios: PathLike | None = None, level: Level = None, flow: Level = None, sold: PathLike | None = None,
+    now: str | dt.datetime | None = None, start: DayLike | None = None, end: DayLike | None = None,
+    **settings: Unpack[Settings],
+) -> Dispatch:  # fmt: skip
+    """Tomorrow's schedule and bids over `count` scenarios, or over those in the file `scenarios`.
+
+    `level` and `flow` are the latest readings of level and turbine flow: a number, or one for each plant by name.
+    With `sold` and `now`, the rest of today is planned around what was sold. With `hindsight`, the recorded series
+    from `start` to `end` are taken as certain.
+    """
+    loaded, options, notes = load_project(project), Options(**settings), Notes()
+    site = build_site(loaded, notes)
+    state = starting_state(loaded, site, level, flow)
+    unused = {"--day": day, "--scenarios": scenarios, "--sold": sold, "--now": now} if hindsight else {"--from": start, "--to": end}
+    if given := [option for option, value in unused.items() if value is not None]:
+        raise InputError(f"{given[0]} has no meaning {'with' if hindsight else 'without'} --hindsight. Remove one of them.")
+    if now is not None and (sold is None or day is not None):
+        raise InputError("--now plans the rest of its own day around what was sold. Give --sold FILE with it, and no --day.")
+    if hindsight:
+        return _with_hindsight(loaded, site, state, start, end, notes)
+    if level is None and any(plant.reservoir.storage_m3 for plant in site.plants):
+        notes.assume("each reservoir starts at its start_level_m; --level gives the real reading.")
+    moment = None if now is None else parse_time(now, site.zone, "--now")
+    return _ahead(loaded, site, state, day, count, scenarios, sold, moment, options, notes)
+
+
+def _result(project: Project, schedule: Schedule, times: pd.DatetimeIndex, notes: Notes, **rest: Any) -> Dispatch:
+    file, energy = project.file, float(schedule.power_mw.sum() * schedule.problem.step_hours)
+    return Dispatch(
+        name=file.name, currency=file.currency, timezone=file.timezone, schedule=schedule_table(schedule, times),
+        revenue=schedule.revenue, energy_mwh=energy, notes=notes, inputs=project.fingerprints(), **rest,
+    )  # fmt: skip
+
+
+def _with_hindsight(project: Project, site: Site, state: State, start: DayLike | None, end: DayLike | None, notes: Notes) -> Dispatch:
+    known = records(project, notes, start, end)
+    problem = site.problem(known.times, known.step, payment(project, notes).of(known.price), known.inflow)
+    began = time.perf_counter()
+    with located(project.where):
+        best = optimise(replace(problem, start=state, end_volume_m3=site.end_m3))
+    seconds = time.perf_counter() - began
+    details = {"search_revenue": best.search_revenue, "in_transit_m3": float(in_transit_m3(best.schedule).sum())}
+    notes.assume("prices and inflow are taken as known in advance, which no operator can match.")
+    return _result(
+        project, best.schedule, known.times, notes, mode="hindsight", upper_bound=best.upper_bound,
+        solve_seconds=seconds, details=details,
+    )  # fmt: skip
+
+
+def _ahead(
+    project: Project, site: Site, state: State, day: DayLike | None, count: int, scenarios: PathLike | None,
+    sold: PathLike | None, now: pd.Timestamp | None, options: Options, notes: Notes,
+) -> Dispatch:  # fmt: skip
+    zone, trading, made = site.zone, Trading.of(project, site, notes), None
+    cleared_at = project.price(notes).values if trading.payment.on_market else pd.Series(dtype=float)
+    sales = None if sold is None else read_sold(Path(sold), zone, cleared_at, notes)
+    day = day if now is None else day_of(now, zone).date()
+    if scenarios is None:
+        made = forecasts(project, day, options, notes, now)
+        delivery, step = made.day, made.step
+        first = day_start(delivery, zone)
+        if now is not None:
+            first += (now - first) // step * step
+        elif sales is not None:  # today's sales: the plan starts at the last flow reading
+            first = min(outlook.issued for outlook in made.outlooks.values())
+        paths = made.scenarios(made.times(first), count, options.seed, notes).distinct()
+    else:
+        paths = read_scenarios(Path(scenarios), list(forecast_readings(project, notes)), zone, notes)
+        step = paths.times[1] - paths.times[0]
+        delivery = day_of(paths.times[0] - step, zone) + DAY if day is None else parse_day(day, "--day")
+        paths = _from_file(paths, Path(scenarios), delivery, zone, now, keep_lead_in=sales is not None)
+    times = paths.times
+    steps = slice(*times.searchsorted([day_start(delivery, zone), day_start(delivery + DAY, zone)]))
+    began = time.perf_counter()
+    base = replace(site.problem(times, step, np.zeros(len(times)), {}), start=state)
+    base = replace(base, end_value=trading.end_value(times[0], paths.mean(), step))
+    problems = trading.problems(base, paths, times[0])
+    if sales is not None:
+        problems = _committed(problems, times, sales, steps.stop if now is not None else steps.start, Path(str(sold)))
+    notes.assume("water left after the forecast's horizon is valued on past years' inflow and recent prices.")
+    details: dict[str, Any] = {"day": f"{delivery:%Y-%m-%d}", "scenarios": len(paths.weight)}
+    if now is None:
+        schedule, bids, expected = _tomorrow(trading, problems, paths, steps, notes)
+        details["expected_revenue"] = expected
+    else:
+        present = replace(mean_problem(problems, paths.weight).window(steps), end_value=None)
+        schedule, bids = plan_ahead(present, problems, paths.weight), None
+    bound = _bound(schedule)
+    details["models"] = [trained.figures() for trained in made.models.values()] if made else []
+    return _result(
+        project, schedule, times[steps], notes, mode="tomorrow" if now is None else "today", upper_bound=bound,
+        solve_seconds=time.perf_counter() - began, details=details, bids=bids, seed=options.seed, **_forecast_tables(made),
+    )  # fmt: skip
+
+
+def _tomorrow(
+    trading: Trading, problems: list[Problem], paths: ScenarioSet, steps: slice, notes: Notes
+) -> tuple[Schedule, pd.DataFrame, float]:
+    """The delivery day's schedule, its bids, and the mean revenue over the scenarios after imbalance costs."""
+    exchange, appetite = trading.terms
+    auction = Auction(steps, trading.market_price(paths)[:, steps], exchange, appetite, curves=trading.payment.on_market)
+    if paths.weight @ ((auction.price > exchange.max_price) | (auction.price < exchange.min_price)).mean(axis=1) > 0.02:
+        notes.warn("scenario prices often pass the exchange's limits. Set market.min_price and max_price for this market.")
+    if exchange.lot_mw > 0.1 * sum(plant.limit_mw for plant in trading.site.plants):
+        notes.warn(f"a lot of {exchange.lot_mw:g} MW is coarse for a plant of this size. Set market.lot_mw if your buyer takes less.")
+    offer = bid(problems, paths.weight, auction)
+    earned = [s.plant_revenue[:, steps].sum() - s.imbalance_costs[steps].sum() for s in offer.recourse]
+    whole = offer.schedule(auction)
+    state = state_after(whole, steps.start) if steps.start else whole.problem.start
+    day = replace(whole.problem.window(steps), start=state, position=None)
+    notes.assume("the schedule is the plan for the scenarios' mean price and inflow; what is sold depends on the cleared price.")
+    schedule = Schedule(day, whole.rows[:, :, steps], whole.inflow_m3s[:, steps])
+    return schedule, bids_table(offer.bids, paths.times[steps]), float(paths.weight @ earned)
+
+
+def _bound(schedule: Schedule) -> float:
+    """The most that the same steps could earn while leaving as much water."""
+    problem = replace(schedule.problem, end_volume_m3=schedule.rows[:, VOLUME, -1], end_value=None, position=None)
+    return upper_bound(replace(schedule, problem=problem), [])
+
+
+def _from_file(paths: ScenarioSet, path: Path, day: pd.Timestamp, zone: str, now: pd.Timestamp | None, keep_lead_in: bool) -> ScenarioSet:
+    step = paths.times[1] - paths.times[0]
+    needed = day_steps(day, zone, step) if step <= HOUR else pd.DatetimeIndex([day_start(day, zone) - HOUR / 7])
+    needed = needed if now is None else needed[needed + step > now]
+    if not needed.isin(paths.times).all():
+        raise InputError(
+            f"{path}: the scenarios run from {paths.times[0]:%Y-%m-%d %H:%M} to {paths.times[-1]:%Y-%m-%d %H:%M} UTC, and must "
+            f"cover {day:%Y-%m-%d} ({zone}) in steps of an hour or less. Make them with `headrace scenarios`, or set --day."
+        )
+    kept = slice(0 if keep_lead_in and now is None else paths.times.get_loc(needed[0]), None)
+    return ScenarioSet(paths.times[kept], paths.weight, {name: a[:, kept] for name, a in paths.series.items()}).distinct()
+
+
+def _committed(problems: list[Problem], times: pd.DatetimeIndex, sales: pd.Series, needed: int, path: Path) -> list[Problem]:
+    """The first `needed` steps must have been sold; hourly sales hold for their quarters."""
+    sold = sales.reindex(times, method="ffill", tolerance=min(sales.index.diff()[1:].min(), HOUR) * 0.99 if len(sales) > 1 else HOUR / 2)
+    if sold.iloc[:needed].isna().any():
+        raise InputError(f"{path} does not say what was sold at {sold.index[sold.isna()][0]:%Y-%m-%d %H:%M} UTC. Add a row, with 0 if nothing.")
+    if not needed:
+        raise InputError(f"{path}: no step lies between the last flow reading and the delivery day. Add --now to plan within a day.")
+    sold_mw = np.where(np.arange(len(times)) < needed, sold, np.nan)
+    return [replace(p, position=replace(p.position, sold_mw=sold_mw)) for p in problems if p.position]
+
+
+def _forecast_tables(made: Forecasts | None) -> dict[str, pd.DataFrame]:
+    if made is None:
+        return {}
+    ahead = [outlook.frame().assign(series=name) for name, outlook in made.outlooks.items()]
+    recent = [values.dropna()[made.outlooks[name].issued - 4 * DAY :].reset_index().assign(series=name) for name, values in made.past.items()]
+    return {"forecasts": pd.concat(ahead, ignore_index=True), "recent": pd.concat(recent, ignore_index=True)}

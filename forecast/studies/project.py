@@ -1,0 +1,161 @@
+"""A checked project file, its variants, and the series that it names."""
+
+import copy
+import hashlib
+import re
+import tomllib
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from forecast.errors import InputError, located, nearest
+from forecast.files import PathLike, decode, read_bytes
+from forecast.notes import Notes
+from forecast.series.reading import Reading, Source, read_series
+from forecast.studies.schema.market import SeriesFile
+from forecast.studies.schema.messages import explain
+from forecast.studies.schema.plant import Hydro
+from forecast.studies.schema.project import FORMAT, ProjectFile
+
+
+@dataclass(frozen=True)
+class Project:
+    """Variants share `readings`, so that each file is read once."""
+
+    path: Path
+    raw: dict[str, Any]
+    file: ProjectFile
+    sha256: str
+    variant: str | None = None
+    overrides: tuple[dict[str, Any], ...] = ()
+    readings: dict[tuple[Source, str], Reading] = field(default_factory=dict)
+
+    @property
+    def where(self) -> str:
+        return f"{self.path}, variant {self.variant}" if self.variant else str(self.path)
+
+    @property
+    def name(self) -> str:
+        return self.variant or self.file.name
+
+    @property
+    def hydro(self) -> list[Hydro]:
+        return [plant for plant in self.file.plant if isinstance(plant, Hydro)]
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.where}: {message}")
+
+    def changed(self, name: str | None, overrides: dict[str, Any]) -> "Project":
+        """This project with keys replaced by dotted path; a value of None removes a key."""
+        draft = replace(self, variant=name, overrides=())
+        with located(draft.where):
+            raw = _merged(self.raw, overrides)
+            return replace(draft, raw=raw, file=_checked(raw))
+
+    def variants(self) -> list["Project"]:
+        """The project itself where it has none."""
+        changes = [dict(overrides) for overrides in self.overrides]
+        return [self.changed(change.pop("name"), change) for change in changes] or [self]
+
+    def source(self, section: SeriesFile) -> Source:
+        keys = section.model_dump(exclude={"file", "holidays"}) | {"timezone": section.timezone or self.file.timezone}
+        return Source(self.path.parent / Path(section.file.replace("\\", "/")).expanduser(), **keys)
+
+    def read(self, section: SeriesFile, key: str, kind: str, notes: Notes) -> Reading:
+        source = self.source(section)
+        if (source, kind) not in self.readings:
+            with located(f"{self.where}: {key}.file"):
+                self.readings[source, kind] = read_series(source, kind)
+        notes.absorb(self.readings[source, kind].notes)
+        return self.readings[source, kind]
+
+    def price(self, notes: Notes) -> Reading:
+        if self.file.price is None:
+            raise self.error("price.file is missing. Add a [price] section: this job needs market prices.")
+        return self.read(self.file.price, "price", "price", notes)
+
+    def inflows(self, notes: Notes) -> dict[str, Reading]:
+        """By plant, for those that have an inflow of their own."""
+        return {p.name: self.read(p.inflow, "plant.inflow", "inflow", notes) for p in self.hydro if p.inflow}
+
+    def fingerprints(self) -> dict[str, str]:
+        """SHA-256 of the project file, and of each file read so far."""
+        return {self.path.name: self.sha256} | {r.source.file.name: r.sha256 for r in self.readings.values()}
+
+
+def load_project(path: PathLike | Project) -> Project:
+    """Read and check a project file, with all its variants."""
+    if isinstance(path, Project):
+        return path
+    path, content = Path(path), read_bytes(Path(path))
+    with located(str(path)):
+        raw = {"name": path.stem} | _parsed(decode(content))
+        if isinstance(raw.get("format"), int) and raw["format"] > FORMAT:
+            raise InputError(f"format is {raw['format']}, and this version reads up to {FORMAT}. Upgrade Headrace.")
+        overrides = raw.pop("variant", [])
+        names = [one.get("name") if isinstance(one, dict) else None for one in overrides] if isinstance(overrides, list) else [None]
+        if not all(isinstance(name, str) and name for name in names) or len(set(names)) < len(names):
+            raise InputError("variant.name is missing or repeated. Head each variant [[variant]], with a name of its own.")
+        project = Project(path, raw, _checked(raw), hashlib.sha256(content).hexdigest(), overrides=tuple(overrides))
+    project.variants()
+    return project
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    # A Windows path in double quotes would be read as escapes: "data\new.csv" holds a line break.
+    text = re.sub(r'(\bfile\s*=\s*)"([^"\n]*)"', lambda m: m[1] + '"' + re.sub(r"\\\\?", "/", m[2]) + '"', text)
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = f" in `{text.splitlines()[int(number[1]) - 1].strip()[:80]}`" if number else ""
+        raise InputError(
+            f'this is not valid TOML: {error}{line}. Put text and per cents in quotes, as "7%", and use decimal points.'
+        ) from None
+
+
+def _checked(raw: dict[str, Any]) -> ProjectFile:
+    try:
+        file = ProjectFile.model_validate(raw)
+    except ValidationError as error:
+        raise InputError(explain(error, raw)) from None
+    names = [plant.name for plant in file.plant]
+    if len(set(names)) < len(names):
+        raise InputError(f"plant.name {max(names, key=names.count)!r} is used twice. Give each plant its own.")
+    return file
+
+
+def _merged(base: Any, overrides: Any) -> Any:
+    if not isinstance(overrides, dict) or not isinstance(base, dict):
+        return copy.deepcopy(overrides)
+    merged = dict(base)
+    for dotted, value in overrides.items():
+        key, _, rest = dotted.partition(".")
+        value = {rest: value} if rest else value
+        if value is None:
+            merged.pop(key, None)
+        elif key == "plant" and isinstance(merged.get(key), list) and isinstance(value, dict):
+            merged[key] = _merged_plants(merged[key], value)
+        else:
+            # Another scheme does not inherit the old one's price and term.
+            old = merged.get(key, {})
+            if key == "revenue" and isinstance(value, dict) and value.get("scheme") == "market":
+                old = {k: v for k, v in old.items() if k not in ("price_per_mwh", "escalation", "years", "cut_chance")}
+            merged[key] = _merged(old, value)
+    return merged
+
+
+def _merged_plants(plants: list[dict[str, Any]], overrides: dict[str, Any]) -> list[dict[str, Any]]:
+    """`plant.KEY` for the only plant, and `plant.NAME.KEY` for one of several."""
+    plants, names = list(plants), [plant["name"] for plant in plants]
+    for dotted, value in overrides.items():
+        name, _, rest = dotted.partition(".")
+        if name in names and (rest or isinstance(value, dict)):
+            plants[names.index(name)] = _merged(plants[names.index(name)], {rest: value} if rest else value)
+        elif len(plants) == 1:
+            plants[0] = _merged(plants[0], {dotted: value})
+        else:
+            raise InputError(f"plant.{name} does not say which plant. Write plant.NAME.{name}. {nearest(name, names)}")
+    return plants

@@ -1,0 +1,106 @@
+"""Series, the market's rules, and the partners in `share`."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from forecast.studies.schema.values import Amount, Monthly, Name, Names, Number, Positive, Section, Share, Whole, Zone
+
+
+class SeriesFile(Section):
+    file: Name
+    """CSV, workbook or Parquet, relative to the project file."""
+    column: str | None = None
+    """The exact name, or a unique part of it."""
+    select: str | None = None
+    """One area of a stacked file."""
+    step: str | None = None
+    """Average or hold the values to this step, such as "60min"."""
+    timezone: Zone | None = None
+    """The clock of stamps that carry no offset. Default: the project's."""
+    unit: str | None = None
+    """Such as "ft3/s" or "ct/kWh". Default: from the header."""
+    scale: Positive = 1.0
+    """Multiplies the values, as from a gauge to the intake."""
+
+
+class Price(SeriesFile):
+    known: Names = ()
+    """Columns known a day ahead, such as load and wind forecasts."""
+    holidays: str | None = None
+    """Country code of the public holidays. Default: the calendar that fits the prices best."""
+
+
+class Inflow(SeriesFile):
+    known: Names = ()
+    """Columns known 48 hours ahead, such as a weather forecast."""
+    observed: Names = ()
+    """Columns known only up to now, such as an upstream gauge."""
+
+
+class Market(Section):
+    imbalance_cost: Share = 0.0
+    """Output that differs from what was sold costs this share of |price| a MWh."""
+    imbalance_price: SeriesFile | None = None
+    """Differences settle at this price, not the day-ahead price."""
+    imbalance_price_long: SeriesFile | None = None
+    """The price of a surplus, where it differs from that of a shortfall."""
+    min_price: Number = -500.0
+    """The exchange's lowest bid price."""
+    max_price: Number = 4000.0
+    """The exchange's highest bid price."""
+    price_tick: Positive = 0.01
+    """Bid prices are multiples of this."""
+    lot_mw: Positive = 0.1
+    """Bid quantities are multiples of this."""
+    max_points: Whole = Field(64, ge=2)
+    """The most points on one curve."""
+    cvar_weight: Share = 0.0
+    """The weight of the worst outcomes in the bids' objective; 0 is neutral to risk."""
+    cvar_share: Share = Field(0.1, gt=0)
+    """The share of scenarios that count as worst."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.max_price < self.min_price + 20 * self.price_tick:
+            raise ValueError(f"max_price is {self.max_price:g}, too close to min_price ({self.min_price:g}). Raise it.")
+        return self
+
+
+class Trader(Section):
+    name: Name = "trader"
+    """Buys the plants' power at the tariff, and sells it at the market price."""
+
+
+class Consumer(Section):
+    name: Name
+    """Its name among the shares."""
+    load_mw: Amount | None = None
+    """A steady load."""
+    load: SeriesFile | None = None
+    """A load in MW, in place of `load_mw`."""
+    retail_price_per_mwh: Amount
+    """What it pays when it buys alone."""
+
+    @model_validator(mode="after")
+    def _one_load(self) -> Self:
+        if (self.load is None) == (self.load_mw is None):
+            raise ValueError("load_mw or load must be given, but not both.")
+        return self
+
+
+class WaterUser(Section):
+    name: Name
+    """Its name among the shares."""
+    plant: Name
+    """The plant from whose inflow it would draw."""
+    withdrawal_m3s: Monthly
+    """The most that it can use: one number, or twelve from January."""
+    worth_per_m3: Amount
+    """What the water earns it."""
+
+
+class Sharing(Section):
+    trader: Trader | None = None
+    consumer: tuple[Consumer, ...] = ()
+    water_user: tuple[WaterUser, ...] = ()
