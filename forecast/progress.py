@@ -1,6 +1,7 @@
-"""Progress of long work. The library is silent until a listener is set."""
+"""Progress of long work. The library is silent unless someone listens."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -8,9 +9,14 @@ Listener = Callable[[str, int, int], None]
 _listeners: list[Listener] = []
 
 
-def listen(listener: Listener | None) -> None:
-    """Send (stage, done, total) to `listener` from now on."""
-    _listeners[:] = [listener] if listener else []
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    """Send (stage, done, total) to `listener` within the block."""
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
 
 
 def tracked(items: Sequence[T], stage: str | None) -> Iterator[T]:

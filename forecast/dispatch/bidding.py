@@ -100,12 +100,19 @@ def _adapt(recourse: list[Schedule], day: slice, sold_mw: np.ndarray) -> list[Sc
     for schedule, sold in zip(recourse, sold_mw):
         problem = _selling(schedule.problem, day, sold)
         fresh = search(problem, EFFORT, 0, [Guide.of(schedule, 0.02)])
-        adapted.append(max(fresh, replace(schedule, problem=problem), key=objective) if len(problem.plants) > 1 else fresh)
+        adapted.append(
+            max(fresh, replace(schedule, problem=problem), key=objective) if len(problem.plants) > 1 else fresh
+        )
     return adapted
 
 
 def _improve(
-    recourse: list[Schedule], weight: np.ndarray, auction: Auction, fit: CurveFit, rises: np.ndarray | None, evaluations: int
+    recourse: list[Schedule],
+    weight: np.ndarray,
+    auction: Auction,
+    fit: CurveFit,
+    rises: np.ndarray | None,
+    evaluations: int,
 ) -> np.ndarray:
     """L-BFGS over the curves and all flows together. With no `rises` yet, over the curves alone."""
     simulation, problem, day = Simulation(recourse, catch_spill=False), recourse[0].problem, auction.steps
@@ -123,7 +130,9 @@ def _improve(
         rises = np.zeros(fit.knots.shape)
         rises[:, 0] = weight @ outcome.power_mw.sum(axis=1)[:, day]
     # A scenario's flows weigh on the objective only by its probability; this evens out the curvature.
-    flow_size = np.array([[plant.max_flow_m3s] for plant in problem.plants]) / np.sqrt(np.maximum(weight, 1e-6))[:, None, None]
+    flow_size = (
+        np.array([[plant.max_flow_m3s] for plant in problem.plants]) / np.sqrt(np.maximum(weight, 1e-6))[:, None, None]
+    )
     flow_size, count, shape = np.broadcast_to(flow_size, wish.shape)[free], rises.size, rises.shape
     scale, best = size_mw * float(short[:, day].mean()) * 4, (-np.inf, rises)
 
@@ -134,13 +143,22 @@ def _improve(
         sold[:, day] = fit.sold_mw(trial)
         excess = np.nan_to_num(now.power_mw.sum(axis=1) - sold)
         rounded = np.sqrt(excess**2 + (0.005 * size_mw) ** 2)  # |excess|, with a corner that has a gradient
-        cost, by_excess = (short + long) * rounded + (long - short) * excess, (short + long) * excess / rounded + long - short
+        cost, by_excess = (
+            (short + long) * rounded + (long - short) * excess,
+            (short + long) * excess / rounded + long - short,
+        )
         result = (worth * now.power_mw).sum(axis=(1, 2)) - cost.sum(axis=1) / 2 - starts + now.water_left
         value, share = risk_weighted(result, weight, auction.appetite)
         by_excess = by_excess / 2 * ~np.isnan(sold) * share[:, None]
-        by_flow = simulation.gradient(now, worth * share[:, None, None] - by_excess[:, None], share)[free] if free.any() else 0
+        by_flow = (
+            simulation.gradient(now, worth * share[:, None, None] - by_excess[:, None], share)[free]
+            if free.any()
+            else 0
+        )
         best = max(best, (value, trial), key=lambda pair: pair[0])
-        return value / scale, np.concatenate([fit.by_rise(by_excess[:, day]).ravel() * size_mw, by_flow * flow_size]) / scale
+        return value / scale, np.concatenate(
+            [fit.by_rise(by_excess[:, day]).ravel() * size_mw, by_flow * flow_size]
+        ) / scale
 
     start = np.concatenate([rises.ravel() / size_mw, wish[free] / flow_size])
     least = np.concatenate([np.zeros(count), simulation.least[free] / flow_size])
@@ -164,4 +182,6 @@ def risk_weighted(result: np.ndarray, weight: np.ndarray, appetite: Appetite) ->
         threshold = (low + high) / 2
         low, high = (threshold, high) if weight @ expit((threshold - result) / soft) < share else (low, threshold)
     cvar = threshold - soft * weight @ np.logaddexp(0, (threshold - result) / soft) / share
-    return (1 - lean) * mean + lean * float(cvar), weight * (1 - lean + lean * expit((threshold - result) / soft) / share)
+    return (1 - lean) * mean + lean * float(cvar), weight * (
+        1 - lean + lean * expit((threshold - result) / soft) / share
+    )

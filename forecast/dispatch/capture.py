@@ -36,7 +36,9 @@ def captured(
     state, parts, sold = real.start, [], []
     for number, day in enumerate(days):
         count, length = day.price.shape
-        ahead = replace(real.window(slice(24 * number, 24 * number + length)), start=state, end_value=end_values[number])
+        ahead = replace(
+            real.window(slice(24 * number, 24 * number + length)), start=state, end_value=end_values[number]
+        )
         today, weight = ahead.window(slice(24)), np.full(count, 1 / count)
         price = np.broadcast_to(day.price[:, None] + added, day.inflow_at_close.shape).copy()
         cost, position = imbalance_cost * np.abs(ahead.price[0] - added), None
@@ -46,11 +48,15 @@ def captured(
             sold.append(plan_ahead(expected, problems, weight).power_mw.sum(axis=0))
             position = Position(np.append(sold[-1], np.full(length - 24, np.nan)), cost, cost)
         price[:, :, :24] = today.price
-        problems = [replace(ahead, price=p, inflow_m3s=q, position=position) for p, q in zip(price, day.inflow_at_start)]
+        problems = [
+            replace(ahead, price=p, inflow_m3s=q, position=position) for p, q in zip(price, day.inflow_at_start)
+        ]
         parts.append(plan_ahead(replace(today, position=position and position.window(slice(24))), problems, weight))
         state = state_after(parts[-1], 24)
     whole = real.window(slice(24 * len(days)))
     cost = imbalance_cost * np.abs(whole.price[0] - added)
     settled = replace(whole, position=Position(np.concatenate(sold), cost, cost) if sold else None)
-    actual = Schedule(settled, np.concatenate([p.rows for p in parts], axis=2), np.hstack([p.inflow_m3s for p in parts]))
+    actual = Schedule(
+        settled, np.concatenate([p.rows for p in parts], axis=2), np.hstack([p.inflow_m3s for p in parts])
+    )
     return actual, search(replace(whole, end_volume_m3=actual.rows[:, VOLUME, -1]), 2, 2)

@@ -56,7 +56,9 @@ def release_value(problem: Problem, index: int, water_value: np.ndarray) -> np.n
     return on_arrival(problem, index, water_value[below], problem.end_slope(below))[: problem.length]
 
 
-def guided_steps(problem: Problem, index: int, inflow_m3s: np.ndarray, guide: Guide, power_mw: np.ndarray) -> np.ndarray:
+def guided_steps(
+    problem: Problem, index: int, inflow_m3s: np.ndarray, guide: Guide, power_mw: np.ndarray
+) -> np.ndarray:
     """One plant's conditions, with its part of what was sold given the `power_mw` of all."""
     steps, plant, position = problem.steps(index, inflow_m3s), problem.plants[index], problem.position
     if problem.below(index) >= 0:

@@ -75,7 +75,9 @@ class Game:
         trader = next((member for member in members if isinstance(member, Trader)), None)
         return self.problem.price if trader is None else np.broadcast_to(trader.market_price, self.problem.price.shape)
 
-    def _operate(self, members: list[Player], owned: set[int], users: list[WaterUser], taken: list[np.ndarray]) -> Schedule:
+    def _operate(
+        self, members: list[Player], owned: set[int], users: list[WaterUser], taken: list[np.ndarray]
+    ) -> Schedule:
         withdrawal, price = self.problem.withdrawal_m3s.copy(), self.problem.price.copy()
         for user, flow in zip(users, taken):
             withdrawal[user.plant] += flow
@@ -115,16 +117,25 @@ class Game:
     def _solve(self, part: Problem) -> Schedule:
         arrays = [part.price, part.inflow_m3s, part.withdrawal_m3s]
         arrays += [part.position.sold_mw, part.position.short_cost] if part.position else []
-        key = hashlib.sha256(repr([p.name for p in part.plants]).encode() + b"".join(a.tobytes() for a in arrays)).digest()
+        key = hashlib.sha256(
+            repr([p.name for p in part.plants]).encode() + b"".join(a.tobytes() for a in arrays)
+        ).digest()
         if key not in self._solved:
             self._solved[key] = best_schedule(part)
         return self._solved[key]
 
     def _payoff(
-        self, schedule: Schedule, members: list[Player], owned: set[int], users: list[WaterUser], taken: list[np.ndarray]
+        self,
+        schedule: Schedule,
+        members: list[Player],
+        owned: set[int],
+        users: list[WaterUser],
+        taken: list[np.ndarray],
     ) -> float:
         problem, own, price = self.problem, sorted(owned), self._price(members)
-        margin = ((price - problem.price) * schedule.power_mw).sum() * problem.step_hours  # the trader's, on every plant
+        margin = (
+            (price - problem.price) * schedule.power_mw
+        ).sum() * problem.step_hours  # the trader's, on every plant
         total, left_mw = float(schedule.plant_revenue[own].sum() + margin), schedule.power_mw[own].sum(axis=0)
         for consumer in sorted((m for m in members if isinstance(m, Consumer)), key=lambda c: -c.retail_price):
             supplied = np.minimum(left_mw, consumer.load_mw)

@@ -34,15 +34,21 @@ class CurveFit:
     Below `stop_below`, where generating costs money, nothing is offered.
     """
 
-    def __init__(self, price: np.ndarray, weight: np.ndarray, stop_below: np.ndarray, exchange: Exchange, points: int) -> None:
+    def __init__(
+        self, price: np.ndarray, weight: np.ndarray, stop_below: np.ndarray, exchange: Exchange, points: int
+    ) -> None:
         self.exchange, tick = exchange, exchange.price_tick
         # The exchange wants a point at each price limit; one more goes on each side of the stop.
         self.stops = exchange.max_points >= 4
         points = max(min(points, exchange.max_points - 4), 1)
-        self.stop = np.clip(np.ceil(stop_below / tick - 1e-6) * tick, exchange.min_price, exchange.max_price - (points + 2) * tick)
+        self.stop = np.clip(
+            np.ceil(stop_below / tick - 1e-6) * tick, exchange.min_price, exchange.max_price - (points + 2) * tick
+        )
         levels = np.linspace(0.03, 0.97, points)
         knots = np.quantile(price, levels, axis=0, weights=weight, method="inverted_cdf").T
-        knots = np.clip(np.round(knots / tick) * tick, self.stop[:, None] + tick, exchange.max_price - (points + 1) * tick)
+        knots = np.clip(
+            np.round(knots / tick) * tick, self.stop[:, None] + tick, exchange.max_price - (points + 1) * tick
+        )
         self.knots = np.maximum.accumulate(knots - tick * np.arange(points), axis=1) + tick * np.arange(points)
         reached = ((price[..., None] - self.knots[:, :-1]) / np.diff(self.knots)).clip(0, 1)
         self.basis = np.concatenate([np.ones((*price.shape, 1)), reached], axis=2)
@@ -58,7 +64,9 @@ class CurveFit:
     def bids(self, rises: np.ndarray, most_mw: np.ndarray) -> Bids:
         """In whole lots and ticks, from the lowest price allowed to the highest."""
         exchange, ones = self.exchange, np.ones((len(rises), 1))
-        lots = np.minimum(np.round(rises.cumsum(axis=1) / exchange.lot_mw), np.floor(most_mw / exchange.lot_mw + 1e-9)[:, None])
+        lots = np.minimum(
+            np.round(rises.cumsum(axis=1) / exchange.lot_mw), np.floor(most_mw / exchange.lot_mw + 1e-9)[:, None]
+        )
         first, stop = lots[:, :1], self.stop[:, None]
         price, quantity = [exchange.min_price * ones], [first]
         if self.stops:

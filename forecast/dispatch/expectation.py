@@ -18,7 +18,9 @@ def mean_problem(problems: list[Problem], weight: np.ndarray) -> Problem:
         return np.tensordot(weight, np.array(arrays), 1)
 
     first = problems[0]
-    averaged = replace(first, price=mean([p.price for p in problems]), inflow_m3s=mean([p.inflow_m3s for p in problems]))
+    averaged = replace(
+        first, price=mean([p.price for p in problems]), inflow_m3s=mean([p.inflow_m3s for p in problems])
+    )
     if first.end_value is None:
         return averaged
     return replace(averaged, end_value=mean([p.end_value for p in problems if p.end_value is not None]))

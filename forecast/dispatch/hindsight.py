@@ -80,7 +80,11 @@ def _check_end_levels(schedule: Schedule) -> None:
     if problem.end_volume_m3 is None or objective(schedule) > -np.inf:
         return
     index = int(np.argmax(problem.end_volume_m3 - schedule.rows[:, VOLUME, -1]))
-    lake, wanted, reached = problem.plants[index].reservoir, problem.end_volume_m3[index], schedule.rows[index, VOLUME, -1]
+    lake, wanted, reached = (
+        problem.plants[index].reservoir,
+        problem.end_volume_m3[index],
+        schedule.rows[index, VOLUME, -1],
+    )
     raise InputError(
         f"plant.reservoir.end_level_m of {problem.plants[index].name} is {lake.level_m(wanted):g}, but with its units "
         f"stopped the inflow raises the level only to {lake.level_m(reached):.3f} m: "

@@ -15,7 +15,9 @@ def least_drawdown_m(plant: HydroPlant, mean_volume_m3: np.ndarray) -> np.ndarra
     points = list(zip(lake.volumes_m3, lake.levels_m))
     hull = points[:1]
     for x, y in points[1:]:
-        while len(hull) > 1 and (hull[-1][1] - hull[-2][1]) * (x - hull[-2][0]) <= (y - hull[-2][1]) * (hull[-1][0] - hull[-2][0]):
+        while len(hull) > 1 and (hull[-1][1] - hull[-2][1]) * (x - hull[-2][0]) <= (y - hull[-2][1]) * (
+            hull[-1][0] - hull[-2][0]
+        ):
             hull.pop()
         hull.append((x, y))
     return lake.levels_m[-1] - np.interp(mean_volume_m3, *zip(*hull))

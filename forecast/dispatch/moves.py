@@ -45,7 +45,9 @@ def plant_moves(plant: HydroPlant, seconds: float, nodes: int, flows: int) -> Mo
     if ramped := bool(np.isfinite(plant.ramp_m3s_per_hour)):
         # Whole fractions of the ramp, so that it can be used to the full.
         ramp = ramp_m3s(plant.packed, seconds, False)
-        spacing = max(ramp / np.ceil(ramp / max(spacing, plant.max_flow_m3s / 32)), plant.max_flow_m3s / _MOST_RAMP_FLOWS)
+        spacing = max(
+            ramp / np.ceil(ramp / max(spacing, plant.max_flow_m3s / 32)), plant.max_flow_m3s / _MOST_RAMP_FLOWS
+        )
     pairs = [(0.0, 0)] + [(flow, u) for u in range(1, plant.units + 1) for flow in _flows_of(plant, u, spacing)]
     if not ramped and not plant.start_cost:
         pairs = [pair for pair in pairs if not _outdone(plant, *pair)]

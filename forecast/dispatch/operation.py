@@ -73,11 +73,18 @@ def operate(
         position = np.full(prospect.problems[0].length, np.nan)
         agreed = sold[prospect.first : prospect.first + len(position)]
         position[: len(agreed)] = agreed
-        return [replace(p, start=state, position=replace(p.position, sold_mw=position)) for p in prospect.problems if p.position]
+        return [
+            replace(p, start=state, position=replace(p.position, sold_mw=position))
+            for p in prospect.problems
+            if p.position
+        ]
 
     def sell(day: int, state: State) -> None:
         prospect = foresight.at(calendar.closes[day], days[day], strategy.scenarios)
-        steps, delivery = slice(days[day] - prospect.first, days[day + 1] - prospect.first), slice(days[day], days[day + 1])
+        steps, delivery = (
+            slice(days[day] - prospect.first, days[day + 1] - prospect.first),
+            slice(days[day], days[day + 1]),
+        )
         auction = Auction(steps, prospect.price[:, steps], *terms, curves=strategy.curves)
         offer = bid(committed(prospect, state), prospect.weight, auction, evaluations=25)
         sold[delivery] = offer.bids.cleared_mw(market_price[delivery])

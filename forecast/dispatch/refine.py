@@ -63,7 +63,9 @@ def refine(schedule: Schedule, evaluations: int) -> Schedule:
             total = outcome.power_mw[0].sum(axis=0)
             excess = np.nan_to_num(total - position.sold_mw)
             value -= float(position.cost_per_hour(total).sum()) * problem.step_hours
-            by_power = worth - problem.step_hours * ((excess > 0) * position.long_cost - (excess < 0) * position.short_cost)
+            by_power = worth - problem.step_hours * (
+                (excess > 0) * position.long_cost - (excess < 0) * position.short_cost
+            )
         if outcome.lack_m3[0] == 0 and value > best_value:
             best_value, best = value, simulation.schedule(outcome, 0)
         return value / scale, simulation.gradient(outcome, by_power, np.ones(1))[free] * size / scale

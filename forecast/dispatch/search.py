@@ -54,7 +54,9 @@ def search_plant(problem: Problem, index: int, steps: np.ndarray, effort: float)
 
 
 @compiled
-def _can_stop(plant: np.ndarray, steps: np.ndarray, t: int, seconds: float, volume: float, units: int, flow: float) -> bool:
+def _can_stop(
+    plant: np.ndarray, steps: np.ndarray, t: int, seconds: float, volume: float, units: int, flow: float
+) -> bool:
     """Whether the fastest ramp down after step `t` keeps the reservoir above its floor."""
     for later in range(t + 1, steps.shape[1]):
         lowest, running = np.inf, 0
@@ -96,7 +98,13 @@ def _flow_for(plant: np.ndarray, steps: np.ndarray, t: int, seconds: float, volu
 
 @compiled
 def follow_values(
-    plant: np.ndarray, moves: Moves, steps: np.ndarray, seconds: float, tables: np.ndarray, state: np.ndarray, first: int
+    plant: np.ndarray,
+    moves: Moves,
+    steps: np.ndarray,
+    seconds: float,
+    tables: np.ndarray,
+    state: np.ndarray,
+    first: int,
 ) -> np.ndarray:
     """Schedule rows for the steps from `first` that `tables` covers, each the best for earnings plus value left."""
     rows = np.zeros((6, len(tables) - 1))
@@ -109,7 +117,9 @@ def follow_values(
         best, best_flow, best_units = -np.inf, 0.0, 0
         for choice in range(count + 3 * int(steps[AVAILABLE, t])):
             # Beyond the fixed moves: end the step just full, at the floor, or with just what was sold.
-            units, aim = (moves.units[choice], -1) if choice < count else (1 + (choice - count) // 3, (choice - count) % 3)
+            units, aim = (
+                (moves.units[choice], -1) if choice < count else (1 + (choice - count) // 3, (choice - count) % 3)
+            )
             if units > steps[AVAILABLE, t] or (aim == 2 and np.isnan(steps[SOLD, t])):
                 continue
             if aim == 2:

@@ -26,7 +26,11 @@ class Split:
         """The groups whose own value passes their shares, and by how much."""
         noise = 1e-9 * max(map(abs, self.values.values()))
         excess = {group: value - self.shares[list(group)].sum() for group, value in self.values.items() if group}
-        return {group: float(gain) for group, gain in excess.items() if gain > noise + 2 * self.standard_error[list(group)].sum()}
+        return {
+            group: float(gain)
+            for group, gain in excess.items()
+            if gain > noise + 2 * self.standard_error[list(group)].sum()
+        }
 
 
 def shapley(players: int, value: Callable[[Coalition], float], seed: int = 0, orders: int = 100) -> Split:
@@ -38,7 +42,9 @@ def shapley(players: int, value: Callable[[Coalition], float], seed: int = 0, or
         shares = np.zeros(players)
         for group in groups:
             for player in group:
-                shares[player] += (values[group] - values[group - {player}]) / players / comb(players - 1, len(group) - 1)
+                shares[player] += (
+                    (values[group] - values[group - {player}]) / players / comb(players - 1, len(group) - 1)
+                )
         return Split(shares, np.zeros(players), values, exact=True)
     random, samples = np.random.default_rng(seed), np.zeros((orders, players))
     for sample in tracked(range(orders), "Sampling coalitions"):

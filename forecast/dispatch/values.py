@@ -125,7 +125,9 @@ def end_table(plant: np.ndarray, moves: Moves, steps: np.ndarray, end_value: np.
     table = np.empty((modes, nodes))
     for i in range(nodes):
         volume = plant[STORAGE] * i / (nodes - 1)
-        value = between_nodes(end_value, plant[STORAGE], volume)[0] - 1.3 * dearest * max(steps[FLOOR, -1] - volume, 0.0)
+        value = between_nodes(end_value, plant[STORAGE], volume)[0] - 1.3 * dearest * max(
+            steps[FLOOR, -1] - volume, 0.0
+        )
         for mode in range(modes):
             table[mode, i] = value
     return table

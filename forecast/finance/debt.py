@@ -35,7 +35,9 @@ def plan_loan(debt: Debt, capex: float, construction_years: int, ebitda: np.ndar
     return Loan(drawn, owed / owed[0] if owed[0] else owed)
 
 
-def waterfall(debt: Debt, cash: np.ndarray, service: np.ndarray, dscr: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def waterfall(
+    debt: Debt, cash: np.ndarray, service: np.ndarray, dscr: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """What the owners get each year, the accounts' balance from year 0, and the years of default.
 
     Cash pays the lender, then refills the reserve, and is held back while the DSCR is below the lock-up. When cash and

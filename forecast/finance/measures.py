@@ -27,14 +27,18 @@ def measures(terms: Terms, flows: CashFlows) -> pd.DataFrame:
     found["irr"], found["irr_roots"] = irr(lines["equity_cash_flow"])
     found["unlevered_npv"], found["unlevered_irr"] = value("unlevered_cash_flow"), irr(lines["unlevered_cash_flow"])[0]
     found["payback_years"] = _payback(flows, terms.discount_rate)
-    found["energy_mwh"], found["revenue"] = (lines[name][:, operating].mean(axis=1) for name in ("energy_mwh", "revenue"))
+    found["energy_mwh"], found["revenue"] = (
+        lines[name][:, operating].mean(axis=1) for name in ("energy_mwh", "revenue")
+    )
     found["lcoe_per_mwh"] = value("capex", "opex", "refurbishment", "closing_cost") / energy
     found["lcoe_financed_per_mwh"] = (value("revenue") - found["npv"]) / energy
     dscr, after_tax = pd.DataFrame(lines["dscr"]), pd.DataFrame(lines["dscr_after_tax"])
     found |= {"min_dscr": dscr.min(axis=1), "mean_dscr": dscr.mean(axis=1), "min_dscr_after_tax": after_tax.min(axis=1)}
     owed = lines["debt_balance"][:, flows.years == 0][:, 0]
     loan_years = operating & (flows.years <= terms.debt.tenor_years)
-    covering = lines["cash_for_debt_service"][:, loan_years] @ (1 + terms.debt.rate) ** -flows.years[loan_years].astype(float)
+    covering = lines["cash_for_debt_service"][:, loan_years] @ (1 + terms.debt.rate) ** -flows.years[loan_years].astype(
+        float
+    )
     found["llcr"], found["debt"] = covering / np.where(owed > 0, owed, np.nan), owed
     found["capex"] = lines["capex"].sum(axis=1)
     found["default_year"] = np.where(lines["default"].any(axis=1), flows.years[lines["default"].argmax(axis=1)], np.nan)

@@ -33,7 +33,9 @@ def diebold_mariano(loss: np.ndarray, rival_loss: np.ndarray, overlap: int) -> f
     if count < 5 or not gain.std() > 0:
         return None
     centred, lags = gain - gain.mean(), max(overlap, int(count ** (1 / 3)))
-    variance = centred @ centred + 2 * sum((1 - k / (lags + 1)) * centred[k:] @ centred[:-k] for k in range(1, lags + 1))
+    variance = centred @ centred + 2 * sum(
+        (1 - k / (lags + 1)) * centred[k:] @ centred[:-k] for k in range(1, lags + 1)
+    )
     return float(stats.t.sf(gain.mean() * count / np.sqrt(variance), count - 1))
 
 

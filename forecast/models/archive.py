@@ -57,7 +57,13 @@ class Errors:
     """
 
     def __init__(
-        self, archive: Archive, now: pd.Timestamp, blind: bool, lead_hours: np.ndarray, groups: np.ndarray, positive: bool
+        self,
+        archive: Archive,
+        now: pd.Timestamp,
+        blind: bool,
+        lead_hours: np.ndarray,
+        groups: np.ndarray,
+        positive: bool,
     ) -> None:
         kept = np.flatnonzero(archive.issued < now)
         kept = kept[archive.issued[kept] >= archive.issued[kept[-1]] - LOOK_BACK] if len(kept) else kept

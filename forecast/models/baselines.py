@@ -68,7 +68,9 @@ def _lear_block(inputs: np.ndarray, weekday: np.ndarray, price: np.ndarray, rows
 
     def steadied(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         centre = np.median(values[window], axis=0)
-        spread = np.maximum(1.4826 * np.median(np.abs(values[window] - centre), axis=0), values[window].std(axis=0) / 10)
+        spread = np.maximum(
+            1.4826 * np.median(np.abs(values[window] - centre), axis=0), values[window].std(axis=0) / 10
+        )
         spread = np.where(spread > 0, spread, np.inf)
         return np.arcsinh((values - centre) / spread), centre, np.where(spread < np.inf, spread, 0)
 

@@ -44,7 +44,9 @@ def runoff(rain_mm: np.ndarray, temperature_c: np.ndarray, parameters: np.ndarra
             snow[band] -= melt
             water += (rain_mm[t] * liquid + melt) / 4
         recharge = water * (soil / soil_mm) ** shape if water > 0 else 0.0
-        soil = min(max(soil + water - recharge - evaporation * max(temperature_c[t], 0.0) * soil / soil_mm, 0.0), soil_mm)
+        soil = min(
+            max(soil + water - recharge - evaporation * max(temperature_c[t], 0.0) * soil / soil_mm, 0.0), soil_mm
+        )
         sinking = min(upper + recharge, percolation)
         upper += recharge - sinking
         fast, base = min(upper, upper * (quick + flood * upper)), (lower + sinking) * slow

@@ -35,12 +35,16 @@ def roll(model: Forecaster, frame: pd.DataFrame, start: pd.Timestamp, *, rivals:
     """
     walk = model.fit(frame[frame.index < start]).walk(frame)
     history, leads, is_price = walk.history, scored_leads(model), model.kind == "price"
-    due = history.days()[(history.days() >= history.row_at(start)) & (history.days() <= history.seen - (1 if is_price else 48))]
+    due = history.days()[
+        (history.days() >= history.row_at(start)) & (history.days() <= history.seen - (1 if is_price else 48))
+    ]
     rows = due[np.isin(due, walk.rows)]
     known = np.isfinite(history.actual(rows)[:, :leads])
     rows = rows[known.any(axis=1) if is_price else known.all(axis=1)]
     if not len(rows):
-        raise InputError(f"no whole forecast can be scored from {day_of(start, model.timezone):%Y-%m-%d} on. Give an earlier --from.")
+        raise InputError(
+            f"no whole forecast can be scored from {day_of(start, model.timezone):%Y-%m-%d} on. Give an earlier --from."
+        )
     others = {"naive": baselines.naive(history, rows, leads)}
     if rivals:
         others["autoregression"] = baselines.autoregression(history, rows, leads)
@@ -54,7 +58,9 @@ def roll(model: Forecaster, frame: pd.DataFrame, start: pd.Timestamp, *, rivals:
         paths = outlook.errors.paths(outlook.forecast, np.arange(len(outlook.errors.whole)))[:, at]
         extra = {name: values[i, at] for name, values in others.items()}
         parts.append(part.assign(**extra, crps=accuracy.crps(paths, part["actual"].to_numpy())))
-    return Rolling(pd.concat(parts).dropna(subset="actual").reset_index(drop=True), list(others), walk, len(due) - len(rows))
+    return Rolling(
+        pd.concat(parts).dropna(subset="actual").reset_index(drop=True), list(others), walk, len(due) - len(rows)
+    )
 
 
 def scores(rolling: Rolling, kind: str) -> dict[str, Any]:
@@ -67,13 +73,17 @@ def scores(rolling: Rolling, kind: str) -> dict[str, Any]:
         "crps": float(table["crps"].mean()),
         "baselines": {name: float(errors[name].mean()) for name in rolling.rivals},
         "diebold_mariano_p": {
-            name: accuracy.diebold_mariano(by_issue["forecast"].to_numpy(), by_issue[name].to_numpy(), int(kind == "inflow"))
+            name: accuracy.diebold_mariano(
+                by_issue["forecast"].to_numpy(), by_issue[name].to_numpy(), int(kind == "inflow")
+            )
             for name in rolling.rivals
         },
         "coverage": accuracy.coverage(table[QUANTILES].to_numpy(), actual),
         "forecasts": len(by_issue),
     }
-    return found | ({"nse": accuracy.nse(forecast, actual), "kge": accuracy.kge(forecast, actual)} if kind == "inflow" else {})
+    return found | (
+        {"nse": accuracy.nse(forecast, actual), "kge": accuracy.kge(forecast, actual)} if kind == "inflow" else {}
+    )
 
 
 def by_lead(rolling: Rolling) -> pd.DataFrame:

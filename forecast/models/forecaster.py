@@ -110,12 +110,18 @@ class Forecaster:
         self.learners_ = [Learner(m, history.parts[m.part].sizes(), (self.seed, i), self.device) for i, m in members]
         if warm:
             self.load_weights(load_file(shipped("models_store") / f"starter-{self.kind}" / "weights.safetensors"))
-            self.notes_.assume(f"with {len(days)} days of history, the {self.kind} model starts from the shipped networks.")
+            self.notes_.assume(
+                f"with {len(days)} days of history, the {self.kind} model starts from the shipped networks."
+            )
         if not warm or len(days) > LOOK_BACK.days + 90:
             share = self.effort * np.clip(len(days) / 2000, 0.35, 1)
             with self._threads() as each:
                 for _ in tracked([0], f"Fitting the {self.kind} networks"):
-                    each(lambda one: one.first_fit(history.parts[one.member.part], self.now_, int(one.member.first_steps * share)))
+                    each(
+                        lambda one: one.first_fit(
+                            history.parts[one.member.part], self.now_, int(one.member.first_steps * share)
+                        )
+                    )
         self.archive_: Archive | None = None
         self._walk(frame, history, every_row=False)
         return self
@@ -187,7 +193,9 @@ class Forecaster:
             raise InputError(f"a forecaster takes a frame with a time-zone-aware index and a column {VALUE!r}.")
         if frame[VALUE].count() < 2 or frame.index.diff()[1:].nunique() != 1 or HOUR % step_of(frame.index):
             found = describe_step(step_of(frame.index)) if frame[VALUE].count() > 1 else "empty"
-            raise InputError(f"forecasting needs even steps of an hour or less, and this series is {found}. Give such a file.")
+            raise InputError(
+                f"forecasting needs even steps of an hour or less, and this series is {found}. Give such a file."
+            )
         frame = frame.reindex(columns=[VALUE, *self.known, *self.observed]).astype(float).tz_convert("UTC")
         return frame.where(np.isfinite(frame)).loc[frame[VALUE].first_valid_index() :]
 
@@ -222,7 +230,9 @@ class Forecaster:
 
     def _outputs(self, learner: Learner, history: History, rows: np.ndarray) -> np.ndarray:
         examples = history.parts[learner.member.part]
-        return np.array([learner.predict(examples, rows, blind) for blind in (False, True)[: 1 + bool(self.layout_["known"])]])
+        return np.array(
+            [learner.predict(examples, rows, blind) for blind in (False, True)[: 1 + bool(self.layout_["known"])]]
+        )
 
     def _blend(self, history: History, rows: np.ndarray, outputs: list[np.ndarray]) -> np.ndarray:
         """[variant, row, lead, 3] from the mean of each part's networks."""
@@ -233,7 +243,9 @@ class Forecaster:
         variants = range(len(outputs[0]))
         forecast = np.array([history.natural(rows, {p: mean[v] for p, mean in means.items()}) for v in variants])
         if not np.isfinite(forecast).all():
-            raise HeadraceError(f"the {self.kind} networks diverged. Check the series for absurd values, then train again.")
+            raise HeadraceError(
+                f"the {self.kind} networks diverged. Check the series for absurd values, then train again."
+            )
         return forecast
 
     def _walk(self, frame: pd.DataFrame, history: History, *, every_row: bool) -> Walk:

@@ -38,7 +38,10 @@ class InflowForecaster(Forecaster):
         frame = at_step(frame, HOUR)
         mean = float(frame[VALUE].mean()) or 1.0
         columns, flow = frame[[*layout["known"], *layout["observed"]]], frame[VALUE].to_numpy().clip(min=0) / mean
-        return {"mean_m3s": mean, "weather": describe_weather(columns, flow, int(70 * min(self.effort, 1)), self.notes_)}
+        return {
+            "mean_m3s": mean,
+            "weather": describe_weather(columns, flow, int(70 * min(self.effort, 1)), self.notes_),
+        }
 
     def lay_out(self, frame: pd.DataFrame) -> History:
         return InflowHistory(frame, self.timezone, self.layout_)

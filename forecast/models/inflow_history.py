@@ -78,7 +78,9 @@ class InflowHistory:
         self.simulated = _tensor(weather.runoff) if weather.runoff_ahead else None
         if weather.runoff is not None:
             simulated = np.log(weather.runoff + OFFSET)
-            context += [simulated - level] + [np.arcsinh((simulated - lagged(simulated, k)) / scale) for k in (3, 12, 24)]
+            context += [simulated - level] + [
+                np.arcsinh((simulated - lagged(simulated, k)) / scale) for k in (3, 12, 24)
+            ]
         self.context, self.calendar = _tensor(np.stack(context, axis=1)).clamp(-8, 8), _tensor(np.stack(ahead, axis=1))
         self.weather = _tensor(np.stack(weather.ahead, axis=1)) if self.known else None
         self.given = frame[self.known].notna().mean(axis=1).fillna(0).to_numpy()
@@ -133,7 +135,9 @@ class InflowHistory:
 
     def spread_out(self, out: Tensor) -> Tensor:
         median = out[..., 0] @ self._to_taught.T
-        widths = (out[..., 1:].transpose(1, 2) @ (self._to_taught / self._to_taught.sum(1, keepdim=True)).T).transpose(1, 2)
+        widths = (out[..., 1:].transpose(1, 2) @ (self._to_taught / self._to_taught.sum(1, keepdim=True)).T).transpose(
+            1, 2
+        )
         # The band starts narrow and widens with the lead.
         return torch.cat([median[..., None], widths + _tensor(np.log(_TAUGHT / 24) / 3)[:, None]], dim=2)
 

@@ -60,7 +60,9 @@ class Learner:
         rows, (random, noise) = examples.usable(now), self._randomness(1)
         for step in range(steps):
             batch = self.draw(rows, examples.rows_per_day, self.member.recent_share / 2, random)
-            self.step(examples, batch, now, (random, noise), self.member.rate, max(self.member.averaging, 1 / (step + 1)))
+            self.step(
+                examples, batch, now, (random, noise), self.member.rate, max(self.member.averaging, 1 / (step + 1))
+            )
 
     def daily_update(self, examples: Examples, now: int, pace: float) -> None:
         rows, (random, noise), member = examples.usable(now), self._randomness(2 + now), self.member

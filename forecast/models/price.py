@@ -18,7 +18,9 @@ from forecast.series.reading import VALUE
 _MIXER = Member("day")
 _LOOSE_MIXER = replace(_MIXER, input_dropout=0.05, dropout=0.1, decay=0.1)
 _DENSE = Member("day", "dense", width=160, dropout=0.2)
-_WEEK = Member("week", blocks=1, first_steps=700, daily_steps=1, decay=1.0, input_dropout=0.2, recent_share=0.1, averaging=0.01)
+_WEEK = Member(
+    "week", blocks=1, first_steps=700, daily_steps=1, decay=1.0, input_dropout=0.2, recent_share=0.1, averaging=0.01
+)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -42,7 +44,9 @@ class PriceForecaster(Forecaster):
         local = frame[VALUE].tz_convert(self.timezone).tz_localize(None)
         country = likeliest_country(local.between_time("07:00", "19:00").resample("D").mean(), self.timezone)
         calendar = "those common in Europe" if country == COMMON else f"those of {country}"
-        self.notes_.assume(f"public holidays are {calendar}, the best fit to the prices and clock; `holidays` sets them.")
+        self.notes_.assume(
+            f"public holidays are {calendar}, the best fit to the prices and clock; `holidays` sets them."
+        )
         return {"country": country}
 
     def lay_out(self, frame: pd.DataFrame) -> History:
@@ -54,7 +58,9 @@ class PriceForecaster(Forecaster):
         day, blanks = f"{history.dates[-1]:%Y-%m-%d}", np.isnan(history.known[-1]).sum(axis=0)
         if history.blind(np.array([history.seen]))[0]:
             names = ", ".join(self.layout_["known"])
-            notes.warn(f"the known columns ({names}) do not reach {day}: price is forecast without them, with wider bands.")
+            notes.warn(
+                f"the known columns ({names}) do not reach {day}: price is forecast without them, with wider bands."
+            )
         else:
             for name, count in zip(self.layout_["known"], blanks):
                 if count:

@@ -48,7 +48,9 @@ def look_back(price: np.ndarray, off: np.ndarray) -> Past:
     usual = 1.5 * smoothed(moved, 60)
     alike = np.stack([(lagged(off, k) == off) * 0.85**k for k in earlier]) + 1e-6
     week = np.stack([earlier[k] for k in range(1, 8)])
-    return Past(earlier, (alike / alike.sum(axis=0))[..., None], centre, 1.2 * smoothed(moved, 7) + 0.2 * usual, usual, week)
+    return Past(
+        earlier, (alike / alike.sum(axis=0))[..., None], centre, 1.2 * smoothed(moved, 7) + 0.2 * usual, usual, week
+    )
 
 
 def price_features(past: Past, days: pd.DatetimeIndex, country: str) -> Features:
@@ -58,7 +60,9 @@ def price_features(past: Past, days: pd.DatetimeIndex, country: str) -> Features
     hourly = [z(p[k]) for k in (1, 2, 3, 7, 14)]
     hourly += [z(f(week, axis=0)) for f in (np.mean, np.median, np.min, np.max)]
     hourly += [z(np.median(month, axis=0)), z((month * past.alike).sum(axis=0))]
-    hourly += [past.size(a) for a in ((shapes * past.alike).sum(axis=0), shapes[6::7].mean(axis=0), p[1] - p[1][:, -1:])]
+    hourly += [
+        past.size(a) for a in ((shapes * past.alike).sum(axis=0), shapes[6::7].mean(axis=0), p[1] - p[1][:, -1:])
+    ]
     daily = [z(p[1][:, -2:]), z(p[2][:, -1:]), z(p[1].min(axis=1, keepdims=True)), z(p[1].max(axis=1, keepdims=True))]
     daily += [z(a.mean(axis=1, keepdims=True)) for a in (p[1], p[2], p[7], week.mean(axis=0), month.mean(axis=0))]
     moved = np.abs(p[1] - p[2]).mean(axis=1, keepdims=True)
@@ -124,7 +128,9 @@ class KnownInputs:
     def _analogues(self, x: np.ndarray) -> list[np.ndarray]:
         """The mean price of the last fortnight's hours that were as tight as each of today's."""
         tight = np.einsum("dhk,dk->dh", x, self.slopes[-1])
-        before = np.concatenate([np.einsum("dhk,dk->dh", self.earlier[k], self.slopes[-1]) for k in range(1, 15)], axis=1)
+        before = np.concatenate(
+            [np.einsum("dhk,dk->dh", self.earlier[k], self.slopes[-1]) for k in range(1, 15)], axis=1
+        )
         prices = np.concatenate([self.past.z(self.past.price[k]) for k in range(1, 15)], axis=1).astype(np.float32)
         unit = before.std(axis=1, keepdims=True) + 1e-9
         tight, before = ((a - before.mean(axis=1, keepdims=True)) / unit for a in (tight, before))
@@ -144,4 +150,6 @@ class KnownInputs:
         bases = [self.earlier[1], self.earlier[7], self.week, self.level, self.earlier[2], self.usual]
         bases += [self.week.mean(axis=1, keepdims=True), self.earlier[1][:, -1:], x.mean(axis=1, keepdims=True)]
         changes = [np.arcsinh((x - base) / self.spread) * self.seen for base in bases]
-        return [column for change in changes for column in change.transpose(2, 0, 1)], [c.mean(axis=1) for c in changes[:4]]
+        return [column for change in changes for column in change.transpose(2, 0, 1)], [
+            c.mean(axis=1) for c in changes[:4]
+        ]

@@ -52,7 +52,9 @@ class PriceExamples:
 
     rows_per_day = 1
 
-    def __init__(self, variants: list[Features], price: np.ndarray, history: "PriceHistory", offset: int, days: int) -> None:
+    def __init__(
+        self, variants: list[Features], price: np.ndarray, history: "PriceHistory", offset: int, days: int
+    ) -> None:
         def tensor(arrays: list[np.ndarray]) -> Tensor:
             return torch.tensor(np.array(arrays), dtype=torch.float32).clamp(-6, 6)
 
@@ -153,7 +155,9 @@ class PriceHistory:
         follows = smoothed((off * slope).mean(axis=1), 5) / (smoothed((slope**2).mean(axis=1), 5) + 1e-9)
         pattern = smoothed(off - slope * follows[:, None], 5)
         follows, pattern = lagged(follows, 1)[rows], lagged(pattern, 1)[rows]
-        return (np.gradient(hourly, axis=2)[..., None] * follows[:, None, None] + pattern[:, None]).reshape(len(rows), -1)
+        return (np.gradient(hourly, axis=2)[..., None] * follows[:, None, None] + pattern[:, None]).reshape(
+            len(rows), -1
+        )
 
     def actual(self, rows: np.ndarray) -> np.ndarray:
         ahead = np.minimum(rows[:, None] + np.arange(WEEK + 1), self.seen)

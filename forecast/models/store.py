@@ -82,7 +82,9 @@ class Store:
 
     def check_name(self, name: str) -> None:
         if not re.fullmatch(_NAME, name):
-            raise InputError(f"{name!r} cannot name a model. Use up to 100 letters, digits, dots, dashes and underscores.")
+            raise InputError(
+                f"{name!r} cannot name a model. Use up to 100 letters, digits, dots, dashes and underscores."
+            )
         if name in [entry.name for entry in _shipped()]:
             raise InputError(f"{name} is the name of a model that ships with Headrace. Choose another --name.")
 
@@ -102,7 +104,9 @@ class Store:
         named = [entry for entry in self.entries() if entry.name == name]
         if not named:
             names = dict.fromkeys(entry.name for entry in self.entries())
-            raise InputError(f"there is no model {name} in {self.folder}. Train it, or set --store. {nearest(name, names)}")
+            raise InputError(
+                f"there is no model {name} in {self.folder}. Train it, or set --store. {nearest(name, names)}"
+            )
         for entry in named:
             if version.lstrip("v0") in ("", str(entry.version)):
                 return entry

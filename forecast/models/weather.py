@@ -80,5 +80,10 @@ def weather_features(frame: pd.DataFrame, known: list[str], layout: dict[str, An
         level = np.log(weather.runoff + 0.02)
         into = weather.ahead if weather.runoff_ahead else weather.so_far
         into += [np.log1p(smoothed(water, hours)) / 2 for hours in (1, 4, 12, 48)]
-        into += [np.tanh(forcing[1] / 2), 2 * wetness - 1, np.log1p(snow_mm) / 4, np.arcsinh(10 * (level - lagged(level, 2)))]
+        into += [
+            np.tanh(forcing[1] / 2),
+            2 * wetness - 1,
+            np.log1p(snow_mm) / 4,
+            np.arcsinh(10 * (level - lagged(level, 2))),
+        ]
     return weather

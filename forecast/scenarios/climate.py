@@ -56,7 +56,9 @@ def squared_error(chances: np.ndarray, table: Matched, form: str) -> np.ndarray:
     if form == "exact":
         output = table.trend + margin * (mean(table.profit) - mean(margin * table.trend)) / norm
     else:
-        output = (table.trend * (table.cost * mean(margin) - mean(margin * table.cost)) + mean(table.profit) * margin) / norm
+        output = (
+            table.trend * (table.cost * mean(margin) - mean(margin * table.cost)) + mean(table.profit) * margin
+        ) / norm
     return ((output - table.energy) ** 2).sum(axis=(-2, -1))
 
 

@@ -36,7 +36,9 @@ def joint_scenarios(
     return ScenarioSet(times, np.full(count, 1 / count), series)
 
 
-def point_forecast(outlooks: dict[str, Outlook], recorded: dict[str, np.ndarray], times: pd.DatetimeIndex) -> ScenarioSet:
+def point_forecast(
+    outlooks: dict[str, Outlook], recorded: dict[str, np.ndarray], times: pd.DatetimeIndex
+) -> ScenarioSet:
     """The medians, as a set of one scenario."""
     series = {name: past[None].copy() for name, past in recorded.items()}
     for name, outlook in outlooks.items():
@@ -90,5 +92,7 @@ def _draw(outlooks: dict[str, Outlook], count: int, random: np.random.Generator,
         drawn = np.concatenate([random.permutation(days) for _ in range(-(-count // len(days)))])[:count]
         chosen |= {name: dates[name][1][np.searchsorted(dates[name][0], drawn)] for name in group}
         repeats = ", so some repeat" if count > len(days) else ""
-        notes.assume(f"scenarios of {' and '.join(group)} draw on the stored errors of {len(days)} past dates{repeats}.")
+        notes.assume(
+            f"scenarios of {' and '.join(group)} draw on the stored errors of {len(days)} past dates{repeats}."
+        )
     return chosen

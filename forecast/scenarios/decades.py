@@ -40,7 +40,9 @@ class RiverLifetimes:
 def check_lifetimes(lifetimes: int, years: int) -> None:
     if not 1 <= years <= 200 or not 1 <= lifetimes <= MOST_LIFETIME_YEARS // years:
         most = MOST_LIFETIME_YEARS // min(max(years, 1), 200)
-        raise InputError(f"{lifetimes:,} lifetimes of {years} years cannot be drawn. Give 1 to {most:,}, of 1 to 200 years.")
+        raise InputError(
+            f"{lifetimes:,} lifetimes of {years} years cannot be drawn. Give 1 to {most:,}, of 1 to 200 years."
+        )
 
 
 def river_lifetimes(
@@ -51,7 +53,9 @@ def river_lifetimes(
     recorded = months.to_numpy().reshape(-1, 12, months.shape[1])
     totals, count = recorded.sum(axis=2).mean(axis=1), len(recorded)
     if not totals.min() > 0:
-        raise InputError(f"the river is dry for the whole year from {record.starts[totals.argmin()]:%Y-%m}. Blank it if unmeasured.")
+        raise InputError(
+            f"the river is dry for the whole year from {record.starts[totals.argmin()]:%Y-%m}. Blank it if unmeasured."
+        )
     least_spread = _LEAST_SPREAD * (count < _SHORT_RECORD_YEARS)
     if method == "bootstrap":
         block = int(np.clip(round(count ** (1 / 3)) + 1, 1, max(count // 3, 1)))
@@ -65,7 +69,9 @@ def river_lifetimes(
         order = np.argsort(totals)
         rank = np.interp(monthly.sum(axis=3).mean(axis=2), totals[order], np.arange(count))
         like = order[np.clip(np.round(rank + random.normal(0, np.sqrt(count) / 2, shape)), 0, count - 1).astype(int)]
-        notes.assume("lifetimes follow seasonal geometric mean reversion, fitted to the record's spread and persistence.")
+        notes.assume(
+            "lifetimes follow seasonal geometric mean reversion, fitted to the record's spread and persistence."
+        )
     yearly = monthly.sum(axis=3).mean(axis=2)
     if first_year is not None:
         # Whole lifetimes are drawn again, so that the years after a dry first year stay as dry as they tend to be.
@@ -77,14 +83,24 @@ def river_lifetimes(
     persistence = np.clip(found["yearly_persistence"], 0, 0.8) if count >= 8 else 0.15
     error = max(found["yearly_spread"], least_spread) * np.sqrt((1 + persistence) / (1 - persistence) / count)
     factor = np.exp(error * random.standard_normal((shape[0], 1)) - error**2 / 2)
-    notes.assume(f"the river's true mean is uncertain by {error:.1%} (one standard error), and each lifetime draws its own.")
+    notes.assume(
+        f"the river's true mean is uncertain by {error:.1%} (one standard error), and each lifetime draws its own."
+    )
     if count < 10:
-        floor = f" Years are taken to vary by at least {_LEAST_SPREAD:.0%}." if least_spread and method != "bootstrap" else ""
-        notes.warn(f"the flow record has only {count} whole year(s), and may miss droughts; lenders ask for 15 or more.{floor}")
+        floor = (
+            f" Years are taken to vary by at least {_LEAST_SPREAD:.0%}."
+            if least_spread and method != "bootstrap"
+            else ""
+        )
+        notes.warn(
+            f"the flow record has only {count} whole year(s), and may miss droughts; lenders ask for 15 or more.{floor}"
+        )
     _warn_of_a_break(totals, record.starts, notes)
     logs = np.log(yearly)
     anomaly = (logs - logs.mean()) / max(logs.std(), 1e-12)
-    return RiverLifetimes(monthly * factor[..., None, None], like, yearly / totals[like] * factor, factor, anomaly, recorded)
+    return RiverLifetimes(
+        monthly * factor[..., None, None], like, yearly / totals[like] * factor, factor, anomaly, recorded
+    )
 
 
 def _warn_of_a_break(totals: np.ndarray, starts: pd.DatetimeIndex, notes: Notes) -> None:
@@ -106,10 +122,14 @@ def price_correlation(flow: pd.Series, price: pd.Series, notes: Notes) -> float:
     """Between monthly anomalies of flow and of price, where they overlap enough to tell it from none."""
     both = pd.DataFrame({"flow": flow, "price": price}).dropna()
     if len(both) < 36:
-        notes.assume(f"flow and price overlap for {len(both)} months, too few to link them; uncertainty.price_inflow_correlation can.")
+        notes.assume(
+            f"flow and price overlap for {len(both)} months, too few to link them; uncertainty.price_inflow_correlation can."
+        )
         return 0.0
     ranks = (both / both.groupby(both.index.month).transform("mean")).rank()
     found = float(np.nan_to_num(ranks["flow"].corr(ranks["price"]))) if ranks.std().all() else 0.0
     found = found if abs(found) > 2 / np.sqrt(len(both) / 2) else 0.0
-    notes.assume(f"shocks to the price level have a correlation of {found:.2f} with flow, from {len(both)} shared months.")
+    notes.assume(
+        f"shocks to the price level have a correlation of {found:.2f} with flow, from {len(both)} shared months."
+    )
     return found

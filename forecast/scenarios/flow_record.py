@@ -38,7 +38,9 @@ class FlowYears:
         return np.bincount(self.year, values) / np.bincount(self.year) * 8766
 
 
-def flow_years(records: dict[str, pd.Series], start_month: int | None, within_month: float | None, notes: Notes) -> FlowYears:
+def flow_years(
+    records: dict[str, pd.Series], start_month: int | None, within_month: float | None, notes: Notes
+) -> FlowYears:
     """The years in which every record is whole, or nearly."""
     hourly, measured = {}, {}
     for name, values in records.items():
@@ -46,7 +48,9 @@ def flow_years(records: dict[str, pd.Series], start_month: int | None, within_mo
         values.index = values.index.floor("h")
         filled, count = fill_short_gaps(values, LONG_GAP)
         if count:
-            notes.assume(f"{count} blank steps of the flow at {name}, in gaps of up to 15 days, are filled by straight lines.")
+            notes.assume(
+                f"{count} blank steps of the flow at {name}, in gaps of up to 15 days, are filled by straight lines."
+            )
         hourly[name], measured[name] = to_hours(filled, within_month), at_step(values.to_frame(), HOUR).iloc[:, 0]
         if step_of(values.index) > HOUR:
             notes.assume(
@@ -54,7 +58,9 @@ def flow_years(records: dict[str, pd.Series], start_month: int | None, within_mo
                 "hours with the same volume, as peaked as on the river Hørte, so that their spill is counted."
             )
     frame = pd.DataFrame(hourly).asfreq("h")
-    whole, seen = (pd.DataFrame(d).reindex(frame.index).notna().all(axis=1).resample("MS").sum() for d in (hourly, measured))
+    whole, seen = (
+        pd.DataFrame(d).reindex(frame.index).notna().all(axis=1).resample("MS").sum() for d in (hourly, measured)
+    )
     hours = 24 * whole.index.days_in_month
 
     def good_years(month: int) -> pd.DatetimeIndex:
@@ -72,10 +78,14 @@ def flow_years(records: dict[str, pd.Series], start_month: int | None, within_mo
     spans = [pd.date_range(start, start + pd.DateOffset(years=1), freq="h", inclusive="left") for start in starts]
     possible = whole.index[(whole.index.month == month) & (whole.index <= whole.index[-1] - pd.DateOffset(months=11))]
     if dropped := [str(start.year) for start in possible if start not in starts]:
-        notes.warn(f"the hydrological years from {', '.join(dropped)} are incomplete or have long gaps, and are dropped.")
+        notes.warn(
+            f"the hydrological years from {', '.join(dropped)} are incomplete or have long gaps, and are dropped."
+        )
     notes.assume(f"{len(starts)} hydrological years from {starts[0]:%B %Y} on stand for the river's future.")
     index = spans[0].append(spans[1:])
-    return FlowYears(frame.reindex(index).ffill().bfill(), np.repeat(np.arange(len(spans)), [len(s) for s in spans]), starts)
+    return FlowYears(
+        frame.reindex(index).ffill().bfill(), np.repeat(np.arange(len(spans)), [len(s) for s in spans]), starts
+    )
 
 
 def to_hours(values: pd.Series, within_month: float | None = None, sharpening: float = SHARPENING) -> pd.Series:

@@ -31,7 +31,9 @@ class PriceYears:
                 # Half an hour of offset or a leap day moves a shape by no more than that.
                 since = (times[hours] - start) // HOUR
                 years = np.floor(since / 8766)
-                found[hours] = self.shape.reindex(start + (since - (years * 365.25).to_numpy().round().astype(int) * 24) * HOUR)
+                found[hours] = self.shape.reindex(
+                    start + (since - (years * 365.25).to_numpy().round().astype(int) * 24) * HOUR
+                )
         return pd.Series(found).fillna(pd.Series(found).shift(168)).ffill().bfill().to_numpy()
 
     def volatility(self) -> float:
@@ -69,13 +71,17 @@ def base_level(record: PriceYears, currency: str, notes: Notes) -> tuple[float, 
     usual = np.abs(np.log(means / means.quantile(0.5, interpolation="lower"))) <= np.log(_UNLIKE)
     level, middles = float(means[usual].mean()), (means.index + pd.DateOffset(months=6)).year
     if not usual.all() or means.max() > 1.75 * means.min():
-        listed = ", ".join(f"{year}: {mean:,.0f}{'' if kept else ' (left out)'}" for year, mean, kept in zip(middles, means, usual))
+        listed = ", ".join(
+            f"{year}: {mean:,.0f}{'' if kept else ' (left out)'}" for year, mean, kept in zip(middles, means, usual)
+        )
         notes.warn(
             f"yearly mean prices differ widely, as in a crisis or under inflation ({listed}), so the record is a poor "
             "guide to the level. Set revenue.price_level_per_mwh, base_year or price_curve."
         )
     elif len(means) < 3:
-        notes.warn(f"only {len(means)} year(s) of prices set the level for the plant's life. Set revenue.price_level_per_mwh.")
+        notes.warn(
+            f"only {len(means)} year(s) of prices set the level for the plant's life. Set revenue.price_level_per_mwh."
+        )
     years = middles[usual.to_numpy()]
     base_year = round(float(np.mean(years)))
     notes.assume(

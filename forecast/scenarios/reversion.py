@@ -71,7 +71,9 @@ def _fit_one(record: np.ndarray, sigma: np.ndarray, least_spread: float) -> np.n
 
     def misfit(x: np.ndarray) -> list[float]:
         fast, slow, slow_share, stretch = x
-        covariance = np.expm1(stretch**2 * np.outer(sigmas, sigmas) * ((1 - slow_share) * fast**lag + slow_share * slow**lag))
+        covariance = np.expm1(
+            stretch**2 * np.outer(sigmas, sigmas) * ((1 - slow_share) * fast**lag + slow_share * slow**lag)
+        )
         variance = max(share[:12] @ covariance[:12, :12] @ share[:12], 1e-18)
         following = np.diag(covariance, 1)[:12] / np.sqrt(np.diag(covariance)[:12] * np.diag(covariance)[1:13] + 1e-18)
         return [

@@ -37,7 +37,9 @@ class ScenarioSet:
         count, length = len(self.weight), len(self.times)
         columns = {"scenario": np.repeat(np.arange(count), length), "weight": np.repeat(self.weight, length)}
         columns["time"] = self.times[np.tile(np.arange(length), count)]
-        return pd.DataFrame(columns | {name: a.ravel() for name, a in self.series.items()}).assign(format=np.int8(FORMAT))
+        return pd.DataFrame(columns | {name: a.ravel() for name, a in self.series.items()}).assign(
+            format=np.int8(FORMAT)
+        )
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, names: list[str]) -> "ScenarioSet":
@@ -51,7 +53,9 @@ class ScenarioSet:
                 raise InputError(f"line {frame.index[wrong][0]}: {name} is blank or negative. Give it a value.")
         times, groups = pd.DatetimeIndex(frame["time"].unique()).sort_values(), frame.groupby("scenario", sort=False)
         if (uneven := groups["time"].agg(["size", "nunique"]).ne(len(times)).any(axis=1)).any():
-            raise InputError(f"scenario {uneven.idxmax()} does not have each of the set's {len(times)} times once. Complete it.")
+            raise InputError(
+                f"scenario {uneven.idxmax()} does not have each of the set's {len(times)} times once. Complete it."
+            )
         if len(times) < 2 or times.diff()[1:].nunique() > 1:
             raise InputError("the times are not evenly spaced. Give a row for every step.")
         weight = groups["weight"].first().to_numpy()

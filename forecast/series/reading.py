@@ -18,7 +18,11 @@ from forecast.series.units import unit_factor
 
 VALUE = "value"
 _MISSING_CODES = (-999.0, -999.9, -9999.0, -99999.0, -999999.0)
-_NAMES = {"price": r"price|preis|prix|pris", "inflow": r"flow|discharge|abfluss|d[ée]bit|vannf|m[3³]/?s", "power": "power|load|mw"}
+_NAMES = {
+    "price": r"price|preis|prix|pris",
+    "inflow": r"flow|discharge|abfluss|d[ée]bit|vannf|m[3³]/?s",
+    "power": "power|load|mw",
+}
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,15 @@ class Backtest(Result):
 class Replay:
     """Forecasts as they were issued. `times` is the backtest's steps, carried on to the last forecast's horizon."""
 
-    def __init__(self, trading: Trading, walks: dict[str, "Walk"], past: dict[str, pd.Series], times: pd.DatetimeIndex, seed: int, notes: Notes) -> None:
+    def __init__(
+        self,
+        trading: Trading,
+        walks: dict[str, "Walk"],
+        past: dict[str, pd.Series],
+        times: pd.DatetimeIndex,
+        seed: int,
+        notes: Notes,
+    ) -> None:
         self.trading, self.walks, self.times, self.seed, self.notes = trading, walks, times, seed, notes
         self.step = times[1] - times[0]
         self.base = trading.site.problem(times, self.step, np.zeros(len(times)), {})
@@ -94,7 +102,12 @@ class Replay:
 
 
 def backtest(
-    project: PathLike | Project, start: DayLike, *, end: DayLike | None = None, ladder: bool = False, **settings: Unpack[Settings]
+    project: PathLike | Project,
+    start: DayLike,
+    *,
+    end: DayLike | None = None,
+    ladder: bool = False,
+    **settings: Unpack[Settings],
 ) -> Backtest:
     """Forecast, bid, clear, operate and settle each day from `start` to `end`, beside simpler rules and hindsight.
 
@@ -111,7 +124,9 @@ def backtest(
     starts, closes = on_clock(days, zone), on_clock(days[:-1] - 12 * HOUR, zone)
     whole = slice(*known.times.searchsorted([starts[0], starts[-1]]))
     times, price, step = known.times[whole], known.price[whole], known.step
-    real = site.problem(times, step, trading.payment.of(price), {name: flow[whole] for name, flow in known.inflow.items()})
+    real = site.problem(
+        times, step, trading.payment.of(price), {name: flow[whole] for name, flow in known.inflow.items()}
+    )
     real = replace(real, position=trading.settlement(times, step, price, notes))
     metered = _metered(loaded, real, times, step, notes)
 
@@ -127,31 +142,43 @@ def backtest(
     calendar = Calendar(np.asarray((starts - starts[0]) // step), np.asarray((closes - starts[0]) // step))
     market = price if trading.payment.on_market else trading.payment.of(price)
     rules: dict[str, Schedule] = {"run_of_river": run_of_river(real)}
-    for rule, strategy in ({"point_schedule": POINT_SCHEDULE} | (LADDER if ladder else {}) | {"headrace": Strategy()}).items():
+    for rule, strategy in (
+        {"point_schedule": POINT_SCHEDULE} | (LADDER if ladder else {}) | {"headrace": Strategy()}
+    ).items():
         strategy = replace(strategy, curves=strategy.curves and trading.payment.on_market)
         with located(loaded.where):
-            rules[rule] = operate(real, market, calendar, replay, strategy, trading.terms, f"Operating: {rule.replace('_', ' ')}")
+            rules[rule] = operate(
+                real, market, calendar, replay, strategy, trading.terms, f"Operating: {rule.replace('_', ' ')}"
+            )
     left = rules["headrace"].rows[:, VOLUME, -1]
     try:
         rules["hindsight"] = best_schedule(replace(real, position=None, end_volume_m3=np.minimum(site.end_m3, left)))
     except InputError as error:
         raise loaded.error(f"the hindsight schedule failed: {error}") from None
-    notes.assume("bids close at noon the day before. Each hour is planned anew, and the governor sees that hour's own inflow.")
+    notes.assume(
+        "bids close at noon the day before. Each hour is planned anew, and the governor sees that hour's own inflow."
+    )
     notes.assume("hindsight ends at end_level_m, or at the backtest's own last level where that is lower.")
     earned = {rule: s.plant_revenue.sum(axis=0) - s.imbalance_costs for rule, s in rules.items()} | metered
-    daily = pd.DataFrame({"day": days[:-1].date} | {rule: np.add.reduceat(r, calendar.day_starts[:-1]) for rule, r in earned.items()})
+    daily = pd.DataFrame(
+        {"day": days[:-1].date} | {rule: np.add.reduceat(r, calendar.day_starts[:-1]) for rule, r in earned.items()}
+    )
     return Backtest(
         name=loaded.file.name, currency=loaded.file.currency, timezone=zone, daily=daily, notes=notes,
         operation=schedule_table(rules["headrace"], times), inputs=loaded.fingerprints(), seed=options.seed,
     )  # fmt: skip
 
 
-def _metered(project: Project, real: Problem, times: pd.DatetimeIndex, step: pd.Timedelta, notes: Notes) -> dict[str, np.ndarray]:
+def _metered(
+    project: Project, real: Problem, times: pd.DatetimeIndex, step: pd.Timedelta, notes: Notes
+) -> dict[str, np.ndarray]:
     meters = [plant.metered for plant in project.hydro if plant.metered]
     if not meters:
         return {}
     if len(meters) < len(project.hydro):
         raise project.error("plant.metered is given for some plants only. Give it for all, or for none.")
-    power = sum(on_times(project, project.read(meter, "plant.metered", "power", notes), times, step, notes) for meter in meters)
+    power = sum(
+        on_times(project, project.read(meter, "plant.metered", "power", notes), times, step, notes) for meter in meters
+    )
     notes.assume("metered output is valued at the same prices, with no imbalance or start costs.")
     return {"metered": power * real.price[0] * real.step_hours}

@@ -10,7 +10,16 @@ import pandas as pd
 from forecast.errors import InputError, located
 from forecast.files import PathLike, fingerprint
 from forecast.notes import Notes
-from forecast.scenarios.climate import FORMS, STATES, Matched, best_chances, bootstrap_interval, classify, squared_error, transitions
+from forecast.scenarios.climate import (
+    FORMS,
+    STATES,
+    Matched,
+    best_chances,
+    bootstrap_interval,
+    classify,
+    squared_error,
+    transitions,
+)
 from forecast.series.numbers import strict_numbers
 from forecast.series.table import find_column, read_table
 from forecast.studies.results import Options, Result
@@ -55,7 +64,9 @@ def climate(file: PathLike, *, form: str = "exact", seed: int = 0) -> Climate:
         quarters, dated = _quarters(table, notes)
         groups = [group for _, group in quarters.groupby("state")]
         if len(groups) < 3 or (rows := min(map(len, groups))) < _FEWEST_ROWS:
-            raise InputError(f"each of the three states needs {_FEWEST_ROWS} or more quarters. Give at least {3 * _FEWEST_ROWS}.")
+            raise InputError(
+                f"each of the three states needs {_FEWEST_ROWS} or more quarters. Give at least {3 * _FEWEST_ROWS}."
+            )
     columns = ("energy", "trend", "profit", "revenue_per_kwh", "cost_per_kwh")
     matched = Matched(*(np.column_stack([group[name].iloc[:rows] for group in groups]) for name in columns))
     states = pd.DataFrame({"state": STATES, "frequency": [len(group) / len(quarters) for group in groups]})
@@ -65,14 +76,24 @@ def climate(file: PathLike, *, form: str = "exact", seed: int = 0) -> Climate:
         states[f"{one}_q05"], states[f"{one}_q95"] = bootstrap_interval(matched, one, Options(seed=seed).seed)
         errors[one] = float(squared_error(states[one].to_numpy(), matched, one))
     if errors["trend"] < errors[form]:
-        notes.warn(f"the trend alone fits better than the model ({errors['trend']:,.1f} against {errors[form]:,.1f}), so these chances mean little.")
+        notes.warn(
+            f"the trend alone fits better than the model ({errors['trend']:,.1f} against {errors[form]:,.1f}), so these chances mean little."
+        )
     if (states[f"{form}_q95"] - states[f"{form}_q05"]).max() > 0.4:
         notes.warn("the data barely identify the chances: see their intervals.")
     notes.assume("states are thirds of output about its trend, so their frequencies are near a third by construction.")
     if not dated:
         notes.assume("a matched table has no dates, so there are no transition probabilities.")
     moves = transitions(quarters["state"].to_numpy()) if dated else None
-    return Climate(form=form, states=states, squared_errors=errors, transitions=moves, notes=notes, inputs={Path(file).name: fingerprint(Path(file))}, seed=seed)
+    return Climate(
+        form=form,
+        states=states,
+        squared_errors=errors,
+        transitions=moves,
+        notes=notes,
+        inputs={Path(file).name: fingerprint(Path(file))},
+        seed=seed,
+    )
 
 
 def _quarters(table: pd.DataFrame, notes: Notes) -> tuple[pd.DataFrame, bool]:
@@ -88,7 +109,9 @@ def _quarters(table: pd.DataFrame, notes: Notes) -> tuple[pd.DataFrame, bool]:
         found["cost_per_kwh"] = found["cost_per_kwh"].abs()
     ratio = (found["profit"].abs() / (found["energy"] * found["revenue_per_kwh"])).median()
     if not 0.01 < ratio < 5:
-        raise InputError(f"profit is typically {ratio:.3g} times energy × revenue_per_kwh. Give it in millions with GWh, or in units with kWh.")
+        raise InputError(
+            f"profit is typically {ratio:.3g} times energy × revenue_per_kwh. Give it in millions with GWh, or in units with kWh."
+        )
     if "state" in table:
         state = table["state"].str.strip().str.lower().map(_WORDS)
         if state.isna().any():
@@ -104,7 +127,9 @@ def _quarters(table: pd.DataFrame, notes: Notes) -> tuple[pd.DataFrame, bool]:
 
 
 def _date_order(table: pd.DataFrame, notes: Notes) -> pd.Index:
-    text = table[[name for name in table if name in ("year", "quarter", "date", "period", "time")]].agg(" ".join, axis=1)
+    text = table[[name for name in table if name in ("year", "quarter", "date", "period", "time")]].agg(
+        " ".join, axis=1
+    )
     text = text if len(text) and text.dtype != float else pd.Series("", table.index)
     year = text.str.extract(r"(\d{4})")[0].astype(float)
     rest = text.str.replace(r"\d{4}", "", regex=True, n=1).str.extract(r"(\d+)")[0].astype(float)

@@ -19,9 +19,9 @@ from forecast.files import PathLike
 from forecast.notes import Notes
 from forecast.scenarios.scenario_set import ScenarioSet
 from forecast.series.clock import DAY, HOUR, DayLike, day_of, day_start, day_steps, parse_day, parse_time
+from forecast.studies.gauges import Level, starting_state
 from forecast.studies.outlooks import Forecasts, forecast_readings, forecasts
 from forecast.studies.project import Project, load_project
-from forecast.studies.gauges import Level, starting_state
 from forecast.studies.records import payment, records
 from forecast.studies.results import Options, Result, Settings
 from forecast.studies.scenario_files import read_scenarios, read_sold
@@ -72,11 +72,19 @@ def plan_dispatch(
     loaded, options, notes = load_project(project), Options(**settings), Notes()
     site = build_site(loaded, notes)
     state = starting_state(loaded, site, level, flow)
-    unused = {"--day": day, "--scenarios": scenarios, "--sold": sold, "--now": now} if hindsight else {"--from": start, "--to": end}
+    unused = (
+        {"--day": day, "--scenarios": scenarios, "--sold": sold, "--now": now}
+        if hindsight
+        else {"--from": start, "--to": end}
+    )
     if given := [option for option, value in unused.items() if value is not None]:
-        raise InputError(f"{given[0]} has no meaning {'with' if hindsight else 'without'} --hindsight. Remove one of them.")
+        raise InputError(
+            f"{given[0]} has no meaning {'with' if hindsight else 'without'} --hindsight. Remove one of them."
+        )
     if now is not None and (sold is None or day is not None):
-        raise InputError("--now plans the rest of its own day around what was sold. Give --sold FILE with it, and no --day.")
+        raise InputError(
+            "--now plans the rest of its own day around what was sold. Give --sold FILE with it, and no --day."
+        )
     if hindsight:
         return _with_hindsight(loaded, site, state, start, end, notes)
     if level is None and any(plant.reservoir.storage_m3 for plant in site.plants):
@@ -93,7 +101,9 @@ def _result(project: Project, schedule: Schedule, times: pd.DatetimeIndex, notes
     )  # fmt: skip
 
 
-def _with_hindsight(project: Project, site: Site, state: State, start: DayLike | None, end: DayLike | None, notes: Notes) -> Dispatch:
+def _with_hindsight(
+    project: Project, site: Site, state: State, start: DayLike | None, end: DayLike | None, notes: Notes
+) -> Dispatch:
     known = records(project, notes, start, end)
     problem = site.problem(known.times, known.step, payment(project, notes).of(known.price), known.inflow)
     began = time.perf_counter()
@@ -159,17 +169,25 @@ def _tomorrow(
 ) -> tuple[Schedule, pd.DataFrame, float]:
     """The delivery day's schedule, its bids, and the mean revenue over the scenarios after imbalance costs."""
     exchange, appetite = trading.terms
-    auction = Auction(steps, trading.market_price(paths)[:, steps], exchange, appetite, curves=trading.payment.on_market)
+    auction = Auction(
+        steps, trading.market_price(paths)[:, steps], exchange, appetite, curves=trading.payment.on_market
+    )
     if paths.weight @ ((auction.price > exchange.max_price) | (auction.price < exchange.min_price)).mean(axis=1) > 0.02:
-        notes.warn("scenario prices often pass the exchange's limits. Set market.min_price and max_price for this market.")
+        notes.warn(
+            "scenario prices often pass the exchange's limits. Set market.min_price and max_price for this market."
+        )
     if exchange.lot_mw > 0.1 * sum(plant.limit_mw for plant in trading.site.plants):
-        notes.warn(f"a lot of {exchange.lot_mw:g} MW is coarse for a plant of this size. Set market.lot_mw if your buyer takes less.")
+        notes.warn(
+            f"a lot of {exchange.lot_mw:g} MW is coarse for a plant of this size. Set market.lot_mw if your buyer takes less."
+        )
     offer = bid(problems, paths.weight, auction)
     earned = [s.plant_revenue[:, steps].sum() - s.imbalance_costs[steps].sum() for s in offer.recourse]
     whole = offer.schedule(auction)
     state = state_after(whole, steps.start) if steps.start else whole.problem.start
     day = replace(whole.problem.window(steps), start=state, position=None)
-    notes.assume("the schedule is the plan for the scenarios' mean price and inflow; what is sold depends on the cleared price.")
+    notes.assume(
+        "the schedule is the plan for the scenarios' mean price and inflow; what is sold depends on the cleared price."
+    )
     schedule = Schedule(day, whole.rows[:, :, steps], whole.inflow_m3s[:, steps])
     return schedule, bids_table(offer.bids, paths.times[steps]), float(paths.weight @ earned)
 
@@ -180,7 +198,9 @@ def _bound(schedule: Schedule) -> float:
     return upper_bound(replace(schedule, problem=problem), [])
 
 
-def _from_file(paths: ScenarioSet, path: Path, day: pd.Timestamp, zone: str, now: pd.Timestamp | None, keep_lead_in: bool) -> ScenarioSet:
+def _from_file(
+    paths: ScenarioSet, path: Path, day: pd.Timestamp, zone: str, now: pd.Timestamp | None, keep_lead_in: bool
+) -> ScenarioSet:
     step = paths.times[1] - paths.times[0]
     needed = day_steps(day, zone, step) if step <= HOUR else pd.DatetimeIndex([day_start(day, zone) - HOUR / 7])
     needed = needed if now is None else needed[needed + step > now]
@@ -190,16 +210,26 @@ def _from_file(paths: ScenarioSet, path: Path, day: pd.Timestamp, zone: str, now
             f"cover {day:%Y-%m-%d} ({zone}) in steps of an hour or less. Make them with `headrace scenarios`, or set --day."
         )
     kept = slice(0 if keep_lead_in and now is None else paths.times.get_loc(needed[0]), None)
-    return ScenarioSet(paths.times[kept], paths.weight, {name: a[:, kept] for name, a in paths.series.items()}).distinct()
+    return ScenarioSet(
+        paths.times[kept], paths.weight, {name: a[:, kept] for name, a in paths.series.items()}
+    ).distinct()
 
 
-def _committed(problems: list[Problem], times: pd.DatetimeIndex, sales: pd.Series, needed: int, path: Path) -> list[Problem]:
+def _committed(
+    problems: list[Problem], times: pd.DatetimeIndex, sales: pd.Series, needed: int, path: Path
+) -> list[Problem]:
     """The first `needed` steps must have been sold; hourly sales hold for their quarters."""
-    sold = sales.reindex(times, method="ffill", tolerance=min(sales.index.diff()[1:].min(), HOUR) * 0.99 if len(sales) > 1 else HOUR / 2)
+    sold = sales.reindex(
+        times, method="ffill", tolerance=min(sales.index.diff()[1:].min(), HOUR) * 0.99 if len(sales) > 1 else HOUR / 2
+    )
     if sold.iloc[:needed].isna().any():
-        raise InputError(f"{path} does not say what was sold at {sold.index[sold.isna()][0]:%Y-%m-%d %H:%M} UTC. Add a row, with 0 if nothing.")
+        raise InputError(
+            f"{path} does not say what was sold at {sold.index[sold.isna()][0]:%Y-%m-%d %H:%M} UTC. Add a row, with 0 if nothing."
+        )
     if not needed:
-        raise InputError(f"{path}: no step lies between the last flow reading and the delivery day. Add --now to plan within a day.")
+        raise InputError(
+            f"{path}: no step lies between the last flow reading and the delivery day. Add --now to plan within a day."
+        )
     sold_mw = np.where(np.arange(len(times)) < needed, sold, np.nan)
     return [replace(p, position=replace(p.position, sold_mw=sold_mw)) for p in problems if p.position]
 
@@ -208,5 +238,8 @@ def _forecast_tables(made: Forecasts | None) -> dict[str, pd.DataFrame]:
     if made is None:
         return {}
     ahead = [outlook.frame().assign(series=name) for name, outlook in made.outlooks.items()]
-    recent = [values.dropna()[made.outlooks[name].issued - 4 * DAY :].reset_index().assign(series=name) for name, values in made.past.items()]
+    recent = [
+        values.dropna()[made.outlooks[name].issued - 4 * DAY :].reset_index().assign(series=name)
+        for name, values in made.past.items()
+    ]
     return {"forecasts": pd.concat(ahead, ignore_index=True), "recent": pd.concat(recent, ignore_index=True)}

@@ -1,70 +1,18 @@
-"""The jobs on one series: read, train, predict, evaluate, and the list of stored models."""
+"""The jobs on one series: train, predict, evaluate, and the list of stored models."""
 
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import Any, Unpack
 
 import pandas as pd
 
 from forecast.errors import InputError, located
 from forecast.files import PathLike
 from forecast.notes import Notes
-from forecast.series.clock import HOUR, DayLike, day_start, describe_step, parse_day
+from forecast.series.clock import HOUR, DayLike, day_start, parse_day
 from forecast.series.reading import VALUE, Reading, Source, read_series
-from forecast.series.units import INSIDE
-from forecast.studies.results import Options, Result, Settings
+from forecast.studies.file_options import FileSettings, split_keywords
+from forecast.studies.results import Options, Result
 from forecast.studies.training import new_forecaster, obtain
-
-
-class FileOptions(TypedDict, total=False):
-    """How a file is read; `Source` has the defaults."""
-
-    column: str | None
-    select: str | None
-    step: str | None
-    timezone: str | None
-    unit: str | None
-    known: str | list[str] | tuple[str, ...] | None
-    observed: str | list[str] | tuple[str, ...] | None
-
-
-class FileSettings(FileOptions, Settings, total=False):
-    pass
-
-
-def _split(file: PathLike, keywords: Any) -> tuple[Source, Options]:
-    reading = {key: value for key, value in keywords.items() if key in FileOptions.__annotations__ and value is not None}
-    for key in {"known", "observed"} & reading.keys():
-        names = reading[key].split(",") if isinstance(reading[key], str) else reading[key]
-        reading[key] = tuple(name.strip() for name in names if name.strip())
-    return Source(Path(file), **reading), Options(**{k: v for k, v in keywords.items() if k not in FileOptions.__annotations__})
-
-
-@dataclass(frozen=True, kw_only=True)
-class Read(Result):
-    reading: Reading
-
-    def figures(self) -> dict[str, Any]:
-        values = self.reading.values
-        return {
-            "values": int(values.count()),
-            "first": values.first_valid_index(),
-            "last": values.last_valid_index(),
-            "mean": float(values.mean()),
-            "unit": INSIDE[self.reading.kind],
-            "column": self.reading.column,
-            "step": describe_step(self.reading.step),
-            "blanks": int(values[: values.last_valid_index()].isna().sum()),
-        }
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {"series.csv": self.reading.values.dropna().reset_index()}
-
-
-def read(file: PathLike, kind: str, **options: Unpack[FileOptions]) -> Read:
-    """Say how a file of prices or inflow was understood."""
-    reading = read_series(_split(file, options)[0], kind)
-    return Read(reading=reading, notes=reading.notes, inputs={Path(file).name: reading.sha256})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,14 +30,16 @@ def train(
     **keywords: Unpack[FileSettings],
 ) -> Training:  # fmt: skip
     """Fit a price or inflow forecaster and store it with its errors. New days only update a stored one."""
-    (source, options), notes = _split(file, keywords), Notes()
+    (source, options), notes = split_keywords(file, keywords), Notes()
     options.store_beside().check_name(name)
     reading = read_series(source, kind)
     notes.absorb(reading.notes)
     with located(str(file)):
         wanted = new_forecaster(reading, _zone(source, notes), holidays, options, starter)
         trained = obtain(wanted, reading, reading.frame, options.store_beside(), name, notes)
-    return Training(model=trained.figures(), notes=notes, inputs={source.file.name: reading.sha256}, seed=trained.model.seed)
+    return Training(
+        model=trained.figures(), notes=notes, inputs={source.file.name: reading.sha256}, seed=trained.model.seed
+    )
 
 
 def _zone(source: Source, notes: Notes) -> str:
@@ -100,12 +50,20 @@ def _zone(source: Source, notes: Notes) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Prediction(Result):
+    one_file = True
+
     kind: str
     forecast: pd.DataFrame
 
     def figures(self) -> dict[str, Any]:
         times = self.forecast["time"]
-        return {"kind": self.kind, "first": times.iloc[0], "last": times.iloc[-1], "steps": len(times), "mean": self.forecast["forecast"].mean()}
+        return {
+            "kind": self.kind,
+            "first": times.iloc[0],
+            "last": times.iloc[-1],
+            "steps": len(times),
+            "mean": self.forecast["forecast"].mean(),
+        }
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"forecast.csv": self.forecast}
@@ -115,7 +73,7 @@ def predict(name: str, file: PathLike, **keywords: Unpack[FileSettings]) -> Pred
     """Forecast what follows the file's last value. The file is read as it was in training, unless options say otherwise."""
     from forecast.models.persistence import load
 
-    (given, options), notes = _split(file, keywords), Notes()
+    (given, options), notes = split_keywords(file, keywords), Notes()
     entry = options.store_beside().find(name)
     model = load(entry, options.jobs, options.device)
     reading = _read_as_trained(given, entry.manifest()["source"], model.kind, model.known, model.observed)
@@ -124,19 +82,29 @@ def predict(name: str, file: PathLike, **keywords: Unpack[FileSettings]) -> Pred
         outlook, agrees = model.outlook(reading.frame, notes), model.agrees(reading.frame)
     days = (reading.values.last_valid_index() - model.history_.index[-1]) / (24 * HOUR)
     if days < 0:
-        notes.warn(f"{name} has learnt from {-days:.1f} days after this file ends, so this is no test of it. Use `evaluate`.")
+        notes.warn(
+            f"{name} has learnt from {-days:.1f} days after this file ends, so this is no test of it. Use `evaluate`."
+        )
     elif not agrees:
         notes.warn(f"this file does not continue the values that {name} learnt from. Check that it is the same series.")
     elif days > 7:
-        notes.warn(f"{name} has not learnt from the last {days:.0f} days. `train` with the same name updates it in seconds.")
+        notes.warn(
+            f"{name} has not learnt from the last {days:.0f} days. `train` with the same name updates it in seconds."
+        )
     return Prediction(kind=model.kind, forecast=outlook.frame(), notes=notes, inputs={given.file.name: reading.sha256})
 
 
-def _read_as_trained(given: Source, stored: dict[str, Any], kind: str, known: tuple[str, ...], observed: tuple[str, ...]) -> Reading:
+def _read_as_trained(
+    given: Source, stored: dict[str, Any], kind: str, known: tuple[str, ...], observed: tuple[str, ...]
+) -> Reading:
     if given.known not in ((), known) or given.observed not in ((), observed):
-        raise InputError(f"the model was trained with the known columns {list(known)} and the observed {list(observed)}. Omit both options.")
+        raise InputError(
+            f"the model was trained with the known columns {list(known)} and the observed {list(observed)}. Omit both options."
+        )
     keys = {key: getattr(given, key) or stored[key] for key in ("column", "select", "step", "timezone", "unit")}
-    reading = read_series(Source(given.file, known=known, observed=observed, scale=stored["scale"], lenient=True, **keys), kind)
+    reading = read_series(
+        Source(given.file, known=known, observed=observed, scale=stored["scale"], lenient=True, **keys), kind
+    )
     if stored["scale"] != 1:
         reading.notes.assume(f"values are scaled by {stored['scale']:g}, as they were in training.")
     return reading
@@ -144,6 +112,8 @@ def _read_as_trained(given: Source, stored: dict[str, Any], kind: str, known: tu
 
 @dataclass(frozen=True, kw_only=True)
 class Evaluation(Result):
+    one_file = True
+
     kind: str
     timezone: str
     scores: dict[str, Any]
@@ -165,7 +135,7 @@ def evaluate(
     from forecast.models import evaluation
     from forecast.models.inflow import MEASURED_WEATHER
 
-    (source, options), notes = _split(file, keywords), Notes()
+    (source, options), notes = split_keywords(file, keywords), Notes()
     first, reading = parse_day(start, "--from"), read_series(source, kind)
     notes.absorb(reading.notes)
     zone, frame = _zone(source, notes), reading.frame
@@ -173,7 +143,9 @@ def evaluate(
         frame = frame[frame.index < day_start(parse_day(end, "--to") + (24 if kind == "price" else 48) * HOUR, zone)]
     if not frame[VALUE].count() or not frame.index[0] < day_start(first, zone) <= frame[VALUE].last_valid_index():
         span = f"{reading.frame.index[0]:%Y-%m-%d} to {reading.end:%Y-%m-%d}"
-        raise InputError(f"{file}: --from is {first:%Y-%m-%d}, and the values run from {span}. Give a day inside, before --to.")
+        raise InputError(
+            f"{file}: --from is {first:%Y-%m-%d}, and the values run from {span}. Give a day inside, before --to."
+        )
     model = new_forecaster(reading, zone, holidays, options, starter)
     with located(f"{file}, before --from {first:%Y-%m-%d}"):
         rolling = evaluation.roll(model, frame, day_start(first, zone))
@@ -204,7 +176,11 @@ def list_models(store: PathLike | None = None, *, keep: int | None = None) -> Mo
             raise InputError(f"keep is {keep}. Give 1 or more; to drop a model, delete its folder.")
         found.prune(keep)
     for entry in found.entries():
-        row: dict[str, Any] = {"name": entry.name, "version": entry.version, "status": "ok" if entry.version else "shipped"}
+        row: dict[str, Any] = {
+            "name": entry.name,
+            "version": entry.version,
+            "status": "ok" if entry.version else "shipped",
+        }
         try:
             manifest = entry.manifest()
             for file in manifest["files"]:

@@ -29,8 +29,13 @@ def starting_state(project: Project, site: Site, level: Level, flow: Level) -> S
     for index, value in _by_plant(project, site, flow, "--flow").items():
         plant = site.plants[index]
         if not 0 <= value <= plant.max_flow_m3s:
-            raise project.error(f"--flow is {value:g}. Give the turbine flow of {plant.name}, from 0 to {plant.max_flow_m3s:g} m³/s.")
-        state.turbine_m3s[index], state.units_on[index] = value, math.ceil(value / plant.max_flow_m3s * plant.units - 1e-9)
+            raise project.error(
+                f"--flow is {value:g}. Give the turbine flow of {plant.name}, from 0 to {plant.max_flow_m3s:g} m³/s."
+            )
+        state.turbine_m3s[index], state.units_on[index] = (
+            value,
+            math.ceil(value / plant.max_flow_m3s * plant.units - 1e-9),
+        )
     return state
 
 
@@ -41,7 +46,9 @@ def _by_plant(project: Project, site: Site, given: Level, option: str) -> dict[i
     if not isinstance(given, Mapping):
         stores = np.flatnonzero([plant.reservoir.storage_m3 for plant in site.plants])
         if len(names) > 1 and (option != "--level" or len(stores) != 1):
-            raise project.error(f"{option} does not say which plant. Write {option} {names[0]}={given:g}, once for each.")
+            raise project.error(
+                f"{option} does not say which plant. Write {option} {names[0]}={given:g}, once for each."
+            )
         return {0 if len(names) == 1 else int(stores[0]): given}
     if unknown := [name for name in given if name not in names]:
         raise project.error(f"{option} names {unknown[0]!r}, which is not a plant here. {nearest(unknown[0], names)}")

@@ -75,7 +75,9 @@ def recorded_on(values: pd.Series, times: pd.DatetimeIndex, step: pd.Timedelta) 
     return at_step(values.to_frame(), step).iloc[:, 0].ffill().reindex(times, method="ffill").to_numpy()
 
 
-def forecasts(project: Project, day: DayLike | None, options: Options, notes: Notes, now: pd.Timestamp | None = None) -> Forecasts:
+def forecasts(
+    project: Project, day: DayLike | None, options: Options, notes: Notes, now: pd.Timestamp | None = None
+) -> Forecasts:
     """Forecasts for a delivery day, with prices and flows from its start on hidden.
 
     Given `now`, within the day, flows up to then and the whole day's prices are visible.
@@ -85,7 +87,10 @@ def forecasts(project: Project, day: DayLike | None, options: Options, notes: No
         raise project.error(f"{reason}. Give such files, or use `appraise` or `dispatch --hindsight`.")
     delivery = tomorrow_of(readings, zone) if day is None else parse_day(day, "--day")
     start = day_start(delivery, zone)
-    cuts = {name: (now or start) if name != "price" else day_start(delivery + DAY, zone) if now else start for name in readings}
+    cuts = {
+        name: (now or start) if name != "price" else day_start(delivery + DAY, zone) if now else start
+        for name in readings
+    }
     frames = {name: hidden_from(reading.frame, cuts[name], reading) for name, reading in readings.items()}
     for name, reading in readings.items():
         with located(f"{project.where}: {series_key(reading)}: {reading.source.file.name}, before {delivery:%Y-%m-%d}"):
@@ -96,7 +101,9 @@ def forecasts(project: Project, day: DayLike | None, options: Options, notes: No
     for name, trained in models.items():
         with located(f"{project.where}: {series_key(readings[name])}"):
             outlooks[name] = trained.model.outlook(frames[name], notes)
-    notes.assume(f"the delivery day is {delivery:%Y-%m-%d} ({zone}); later prices and flows are hidden from its forecasts.")
+    notes.assume(
+        f"the delivery day is {delivery:%Y-%m-%d} ({zone}); later prices and flows are hidden from its forecasts."
+    )
     step = step_for(readings.get("price"), project.inflows(notes))
     return Forecasts(delivery, zone, step, {name: frame.iloc[:, 0] for name, frame in frames.items()}, models, outlooks)
 

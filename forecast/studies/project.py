@@ -95,9 +95,15 @@ def load_project(path: PathLike | Project) -> Project:
         if isinstance(raw.get("format"), int) and raw["format"] > FORMAT:
             raise InputError(f"format is {raw['format']}, and this version reads up to {FORMAT}. Upgrade Headrace.")
         overrides = raw.pop("variant", [])
-        names = [one.get("name") if isinstance(one, dict) else None for one in overrides] if isinstance(overrides, list) else [None]
+        names = (
+            [one.get("name") if isinstance(one, dict) else None for one in overrides]
+            if isinstance(overrides, list)
+            else [None]
+        )
         if not all(isinstance(name, str) and name for name in names) or len(set(names)) < len(names):
-            raise InputError("variant.name is missing or repeated. Head each variant [[variant]], with a name of its own.")
+            raise InputError(
+                "variant.name is missing or repeated. Head each variant [[variant]], with a name of its own."
+            )
         project = Project(path, raw, _checked(raw), hashlib.sha256(content).hexdigest(), overrides=tuple(overrides))
     project.variants()
     return project

@@ -33,7 +33,9 @@ def payment(project: Project, notes: Notes) -> Payment:
         price = 0.0
     found = Payment(revenue.scheme in ("market", "premium") or (revenue.scheme == "cfd" and not price), price + added)
     if found.added:
-        notes.assume(f"each MWh is paid {found.added:g}{' on top of the market price' * found.on_market}, as in operating year 1.")
+        notes.assume(
+            f"each MWh is paid {found.added:g}{' on top of the market price' * found.on_market}, as in operating year 1."
+        )
     return found
 
 
@@ -61,7 +63,9 @@ def records(project: Project, notes: Notes, start: DayLike | None = None, end: D
     price, inflows, zone = market_prices(project, notes), project.inflows(notes), project.file.timezone
     readings, step = [*inflows.values(), *([price] if price else [])], step_for(price, inflows)
     first, last = max(r.frame.index[0] for r in readings), min(r.end for r in readings)
-    spans = "; ".join(f"{r.source.file.name} runs from {r.frame.index[0]:%Y-%m-%d} to {r.end - r.step:%Y-%m-%d}" for r in readings)
+    spans = "; ".join(
+        f"{r.source.file.name} runs from {r.frame.index[0]:%Y-%m-%d} to {r.end - r.step:%Y-%m-%d}" for r in readings
+    )
     if start is not None:
         if day_start(parse_day(start, "--from"), zone) < first - 24 * HOUR:
             raise project.error(f"--from is {start}, before the series begin: {spans}. Give a later day.")
@@ -71,15 +75,21 @@ def records(project: Project, notes: Notes, start: DayLike | None = None, end: D
     grid = (price or readings[0]).frame.index[0]
     times = pd.date_range(first + (grid - first) % step, last - step, freq=step)
     if not len(times):
-        raise project.error(f"the series share no time in the period asked for: {spans}. Give files or days that overlap.")
+        raise project.error(
+            f"the series share no time in the period asked for: {spans}. Give files or days that overlap."
+        )
     flows = {name: on_times(project, reading, times, step, notes) for name, reading in inflows.items()}
     return Records(times, step, on_times(project, price, times, step, notes) if price else np.zeros(len(times)), flows)
 
 
-def on_times(project: Project, reading: Reading, times: pd.DatetimeIndex, step: pd.Timedelta, notes: Notes) -> np.ndarray:
+def on_times(
+    project: Project, reading: Reading, times: pd.DatetimeIndex, step: pd.Timedelta, notes: Notes
+) -> np.ndarray:
     """The reading at each of `times`, with short gaps filled. A long gap is an error."""
     name, values = reading.source.file.name, at_step(reading.values.to_frame(), step).iloc[:, 0]
-    filled = fill_short_gaps(values, LONGEST_FILLED[reading.kind])[0].reindex(times, method="ffill", tolerance=step - HOUR / 3600)
+    filled = fill_short_gaps(values, LONGEST_FILLED[reading.kind])[0].reindex(
+        times, method="ffill", tolerance=step - HOUR / 3600
+    )
     if filled.isna().any():
         raise project.error(
             f"{name} has no values from {filled.index[filled.isna()][0]:%Y-%m-%d %H:%M} UTC, for longer than the "
@@ -88,5 +98,7 @@ def on_times(project: Project, reading: Reading, times: pd.DatetimeIndex, step: 
     if count := int(values[times[0] : times[-1]].isna().sum()):
         notes.assume(f"{name}: {count} blank steps are filled by straight lines.")
     if reading.step > HOUR:
-        notes.warn(f"{name} is {describe_step(reading.step)}, and each value is held level, which hides floods and peaks.")
+        notes.warn(
+            f"{name} is {describe_step(reading.step)}, and each value is held level, which hides floods and peaks."
+        )
     return filled.to_numpy()

@@ -1,15 +1,20 @@
 """What every job returns, and the options that every job takes."""
 
+import datetime as dt
+import html
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, ClassVar, TypedDict
 
+import numpy as np
 import pandas as pd
 
 from forecast.errors import InputError
 from forecast.files import PathLike
 from forecast.models.store import Store
 from forecast.notes import Notes
+from forecast.version import __version__
 
 
 class Settings(TypedDict, total=False):
@@ -41,21 +46,60 @@ class Options:
             raise InputError(f"effort is {self.effort}. Give a number above 0 and up to 10; 1 is the measured recipe.")
 
     def store_beside(self, project_file: Path | None = None) -> Store:
-        return Store(Path(self.store) if self.store else (project_file.parent if project_file else Path()) / "models_store")
+        return Store(
+            Path(self.store) if self.store else (project_file.parent if project_file else Path()) / "models_store"
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """`inputs` maps each file that was read to its SHA-256."""
+    """`inputs` maps each file that was read to its SHA-256. A job is `one_file` if its `--out` is not a folder."""
+
+    one_file: ClassVar[bool] = False
 
     notes: Notes
     inputs: dict[str, str] = field(default_factory=dict)
     seed: int | None = None
 
     def figures(self) -> dict[str, Any]:
-        """The headline numbers, as `--json` prints them."""
+        """The headline numbers."""
         raise NotImplementedError
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables by file name. A job whose `--out` is one file writes the first."""
         return {}
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints: the figures, the notes, and where they came from."""
+        notes = {"assumptions": self.notes.assumptions, "warnings": self.notes.warnings}
+        return plain(self.figures() | notes | {"inputs": self.inputs, "seed": self.seed, "headrace": __version__})
+
+    def _repr_html_(self) -> str:
+        """For notebooks: the figures, the head of each table, and the notes."""
+        flat = pd.json_normalize(plain(self.figures())).iloc[0] if self.figures() else pd.Series()
+        lists = flat.map(lambda value: isinstance(value, list) and any(isinstance(one, dict) for one in value))
+        parts = [f"<h4>{type(self).__name__}</h4>", flat[~lists].to_frame().to_html(header=False)]
+        shown = {str(name): pd.json_normalize(rows).T for name, rows in flat[lists].items()} | self.tables()
+        for name, table in shown.items():
+            body = table.to_html(max_rows=10 if name in self.tables() else 100, max_cols=20)
+            parts.append(f"<details><summary>{html.escape(name)}</summary>{body}</details>")
+        for title, lines in (("Warnings", self.notes.warnings), ("Assumptions", self.notes.assumptions)):
+            items = "".join(f"<li>{html.escape(line)}</li>" for line in lines)
+            parts += [f"<b>{title}</b><ul>{items}</ul>"] * bool(lines)
+        return "\n".join(parts)
+
+
+def plain(value: Any) -> Any:
+    """In the types that JSON has. A number that does not exist is None."""
+    if isinstance(value, dict):
+        return {str(key): plain(one) for key, one in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(one) for one in value]
+    if value is pd.NaT or value is pd.NA:
+        return None
+    if isinstance(value, dt.datetime) and value.tzinfo:
+        return f"{value.astimezone(dt.UTC):%Y-%m-%dT%H:%M:%SZ}"
+    if isinstance(value, dt.date | Path):
+        return str(value)
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

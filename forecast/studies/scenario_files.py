@@ -38,15 +38,21 @@ def read_sold(path: Path, zone: str, price: pd.Series, notes: Notes) -> pd.Serie
             raise InputError("no column holds the power sold. Give it the columns time and sold_mw.")
         sold = strict_numbers(table[name])
         if (wrong := sold.isna() | (sold < 0)).any():
-            raise InputError(f"line {sold.index[wrong][0]}: {name} is blank or negative. Write 0 where nothing was sold.")
+            raise InputError(
+                f"line {sold.index[wrong][0]}: {name} is blank or negative. Write 0 where nothing was sold."
+            )
         if "plant" in table or not times.duplicated().any():
             return sold.groupby(times).sum()
         if "price" not in table:
             raise InputError(f"line {times.index[times.duplicated()][0]} repeats a time. Give one row for each step.")
-        points = pd.DataFrame({"time": times, "price": strict_numbers(table["price"]), "mw": sold}).sort_values(["time", "price"])
+        points = pd.DataFrame({"time": times, "price": strict_numbers(table["price"]), "mw": sold}).sort_values(
+            ["time", "price"]
+        )
     notes.assume(f"{path.name} holds bid curves, which are cleared at the recorded prices.")
     cleared = {
-        time: Bids(curve["price"].to_numpy()[None], curve["mw"].to_numpy()[None]).cleared_mw(np.array([price.get(time, np.nan)]))[0]
+        time: Bids(curve["price"].to_numpy()[None], curve["mw"].to_numpy()[None]).cleared_mw(
+            np.array([price.get(time, np.nan)])
+        )[0]
         for time, curve in points.groupby("time")
     }
     return pd.Series(cleared).dropna()

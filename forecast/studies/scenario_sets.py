@@ -24,6 +24,8 @@ from forecast.studies.site import build_site
 class Scenarios(Result):
     """`river` compares simulated with recorded flow, for the long run."""
 
+    one_file = True
+
     paths: ScenarioSet
     river: pd.DataFrame | None = None
 
@@ -33,7 +35,12 @@ class Scenarios(Result):
 
     def figures(self) -> dict[str, Any]:
         paths = self.paths
-        found = {"scenarios": len(paths.weight), "steps": len(paths.times), "first": paths.times[0], "last": paths.times[-1]}
+        found = {
+            "scenarios": len(paths.weight),
+            "steps": len(paths.times),
+            "first": paths.times[0],
+            "last": paths.times[-1],
+        }
         found["means"] = {name: float(values.mean()) for name, values in paths.mean().series.items()}
         return found | ({} if self.river is None else {"river": self.river.to_dict("records")})
 
@@ -53,7 +60,9 @@ def build_scenarios(
     if years is not None:
         if day is not None or reduce is not None:
             raise InputError("--day and --reduce belong to scenarios of the coming days. Leave them out with --years.")
-        paths, river = _lifetimes(loaded, loaded.file.uncertainty.lifetimes if count is None else count, years, options.seed, notes)
+        paths, river = _lifetimes(
+            loaded, loaded.file.uncertainty.lifetimes if count is None else count, years, options.seed, notes
+        )
     else:
         count, site, paid = 200 if count is None else count, build_site(loaded, notes), payment(loaded, notes)
         check_size(count, 192)
@@ -68,7 +77,9 @@ def build_scenarios(
     return Scenarios(paths=paths, river=river, notes=notes, inputs=loaded.fingerprints(), seed=options.seed)
 
 
-def _lifetimes(project: Project, count: int, years: int, seed: int, notes: Notes) -> tuple[ScenarioSet, pd.DataFrame | None]:
+def _lifetimes(
+    project: Project, count: int, years: int, seed: int, notes: Notes
+) -> tuple[ScenarioSet, pd.DataFrame | None]:
     revenue, has_market = project.file.revenue, project.file.price is not None
     history = load_history(project, (count, years), has_market, seed)
     check_size(count, 12 * years)
@@ -81,12 +92,19 @@ def _lifetimes(project: Project, count: int, years: int, seed: int, notes: Notes
     times = pd.date_range(first, periods=12 * years, freq="MS")
     if history.prices is not None:
         season = history.prices.shape.groupby(history.prices.shape.index.month).mean()
-        level = expected_prices(project, history, years, notes) * price_factors(project, history, (count, years), seed, notes)
+        level = expected_prices(project, history, years, notes) * price_factors(
+            project, history, (count, years), seed, notes
+        )
         price = level.repeat(12, axis=1) * (season / season.mean()).reindex(times.month).fillna(1).to_numpy()
     else:
-        price = np.ones((count, 1)) * (revenue.price_per_mwh or 0) * (1 + revenue.escalation) ** np.arange(years).repeat(12)
+        price = (
+            np.ones((count, 1)) * (revenue.price_per_mwh or 0) * (1 + revenue.escalation) ** np.arange(years).repeat(12)
+        )
     series = {"price": price}
     if history.flow is not None and history.river is not None:
-        series |= {f"inflow_{name}": history.river.monthly[..., k].reshape(count, -1) for k, name in enumerate(history.flow.hourly)}
+        series |= {
+            f"inflow_{name}": history.river.monthly[..., k].reshape(count, -1)
+            for k, name in enumerate(history.flow.hourly)
+        }
     notes.assume(f"rows are monthly means, and operating year 1 is dated from {first:%Y-%m}.")
     return ScenarioSet(times, np.full(count, 1 / count), series), history.river.comparison() if history.river else None

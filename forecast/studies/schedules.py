@@ -13,7 +13,9 @@ def schedule_table(schedule: Schedule, times: pd.DatetimeIndex) -> pd.DataFrame:
     What was sold is one figure for all plants; it and its imbalance are shared out by output.
     """
     problem, parts, total = schedule.problem, [], schedule.power_mw.sum(axis=0)
-    shares = np.divide(schedule.power_mw, total, out=np.full(schedule.power_mw.shape, 1 / len(problem.plants)), where=total > 0)
+    shares = np.divide(
+        schedule.power_mw, total, out=np.full(schedule.power_mw.shape, 1 / len(problem.plants)), where=total > 0
+    )
     revenue, starts = schedule.plant_revenue - shares * schedule.imbalance_costs, schedule.start_costs
     for index, (plant, rows) in enumerate(zip(problem.plants, schedule.rows)):
         ecological, withdrawal = problem.bypass(index, schedule.inflow_m3s[index])

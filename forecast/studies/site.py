@@ -27,7 +27,9 @@ class Site:
     end_m3: np.ndarray
     zone: str
 
-    def problem(self, times: pd.DatetimeIndex, step: pd.Timedelta, price: np.ndarray, inflow: dict[str, np.ndarray]) -> Problem:
+    def problem(
+        self, times: pd.DatetimeIndex, step: pd.Timedelta, price: np.ndarray, inflow: dict[str, np.ndarray]
+    ) -> Problem:
         """From the start levels, with no condition on the end."""
         month, shape = times.tz_convert(self.zone).month - 1, (len(self.plants), len(times))
         return Problem(
@@ -42,7 +44,9 @@ class Site:
         )
 
     def inflow_rows(self, inflow: dict[str, np.ndarray], length: int) -> np.ndarray:
-        return np.array([inflow[plant.name] if plant.name in inflow else np.zeros(length) for plant in self.plants], float)
+        return np.array(
+            [inflow[plant.name] if plant.name in inflow else np.zeros(length) for plant in self.plants], float
+        )
 
     def _available(self, section: Hydro, times: pd.DatetimeIndex, step: pd.Timedelta) -> np.ndarray:
         out = np.zeros(len(times))
@@ -67,8 +71,13 @@ def build_site(project: Project, notes: Notes) -> Site:
             plants.append(_plant(section, notes))
             levels.append([plants[-1].reservoir.volume_m3(level) for level in _levels(section, notes)])
             for outage in section.outage:
-                if _moment(outage.end, zone, 1) <= _moment(outage.start, zone, 0) or (outage.units or 0) > section.units:
-                    raise InputError(f"plant.outage from {outage.start} ends before it starts, or has too many units. Correct it.")
+                if (
+                    _moment(outage.end, zone, 1) <= _moment(outage.start, zone, 0)
+                    or (outage.units or 0) > section.units
+                ):
+                    raise InputError(
+                        f"plant.outage from {outage.start} ends before it starts, or has too many units. Correct it."
+                    )
     start_m3, end_m3 = np.array(levels).T
     return Site(tuple(plants), tuple(sections), start_m3, end_m3, zone)
 
@@ -80,14 +89,18 @@ def _upper_first(project: Project) -> list[Hydro]:
             hint = nearest(section.downstream, by_name)
             raise project.error(f"plant.downstream is {section.downstream!r}, which is not a hydro plant here. {hint}")
         if section.travel_hours and section.downstream is None:
-            raise project.error(f"plant.travel_hours of {section.name} has no effect. Put it on the plant that has `downstream`.")
+            raise project.error(
+                f"plant.travel_hours of {section.name} has no effect. Put it on the plant that has `downstream`."
+            )
     above = {name: [s.name for s in project.hydro if s.downstream == name] for name in by_name}
     if dry := [name for name, section in by_name.items() if section.inflow is None and not above[name]]:
         raise project.error(f"plant.inflow is missing for {dry[0]}. Add a [plant.inflow] section with its file.")
     try:
         return [by_name[name] for name in TopologicalSorter(above).static_order()]
     except CycleError as error:
-        raise project.error(f"plant.downstream runs in a circle: {' → '.join(error.args[1])}. Remove one link.") from None
+        raise project.error(
+            f"plant.downstream runs in a circle: {' → '.join(error.args[1])}. Remove one link."
+        ) from None
 
 
 def _levels(section: Hydro, notes: Notes) -> tuple[float, float]:
@@ -114,7 +127,11 @@ def _reservoir(section: Hydro) -> Reservoir:
             f"({section.head_loss_m:g} m), which puts the tailwater above the reservoir. Give the drop from max_level_m "
             "to the tailwater."
         )
-    if lake is not None and depth > 0 and (built.storage_m3 < 20 * section.max_flow_m3s or built.storage_m3 < 100 * depth):
+    if (
+        lake is not None
+        and depth > 0
+        and (built.storage_m3 < 20 * section.max_flow_m3s or built.storage_m3 < 100 * depth)
+    ):
         key, unit = ("area_m2", "hectares or km²") if lake.area_m2 else ("level_volume_m3", "hm3 (million m³)")
         raise InputError(
             f"plant.reservoir.{key} gives {built.storage_m3:,.4g} m³, which the turbines pass in "
@@ -129,8 +146,15 @@ def _plant(section: Hydro, notes: Notes) -> HydroPlant:
     if isinstance(points, str):
         name, flow = points, section.max_flow_m3s / section.units
         with located("plant.efficiency"):
-            points = tuple(map(tuple, turbine_curve(name, section.head_m, flow, section.generator_efficiency, section.jets).tolist()))
-        notes.assume(f"{section.name} follows the generic {name} curve, times {section.generator_efficiency:g} for the generator.")
+            points = tuple(
+                map(
+                    tuple,
+                    turbine_curve(name, section.head_m, flow, section.generator_efficiency, section.jets).tolist(),
+                )
+            )
+        notes.assume(
+            f"{section.name} follows the generic {name} curve, times {section.generator_efficiency:g} for the generator."
+        )
         if warning := unusual_head(name, section.head_m):
             notes.warn(f"{section.name}: {warning}")
     elif points[0][0] > section.min_load or points[-1][0] < 1:

@@ -40,9 +40,15 @@ class Trading:
         spreads = None
         if paid.on_market and market.imbalance_price:
             short = _hourly(project.read(market.imbalance_price, "market.imbalance_price", "price", notes).values)
-            long = market.imbalance_price_long and project.read(market.imbalance_price_long, "market.imbalance_price_long", "price", notes)
-            spreads = pd.DataFrame({"short": short - hourly["price"], "long": hourly["price"] - (_hourly(long.values) if long else short)})
-            notes.assume("plans expect imbalance to cost its mean loss of the last 90 days, and never count on a gain from it.")
+            long = market.imbalance_price_long and project.read(
+                market.imbalance_price_long, "market.imbalance_price_long", "price", notes
+            )
+            spreads = pd.DataFrame(
+                {"short": short - hourly["price"], "long": hourly["price"] - (_hourly(long.values) if long else short)}
+            )
+            notes.assume(
+                "plans expect imbalance to cost its mean loss of the last 90 days, and never count on a gain from it."
+            )
         elif paid.on_market and not market.imbalance_cost:
             notes.assume("differing from what was sold costs nothing, as market.imbalance_cost is not given.")
         return cls(project, site, paid, hourly, spreads)
@@ -66,7 +72,9 @@ class Trading:
         flows = [scenarios.series.get(f"inflow_{plant.name}", 0 * market) for plant in self.site.plants]
         return [
             replace(
-                base, price=np.broadcast_to(paid[s], base.price.shape), inflow_m3s=inflow,
+                base,
+                price=np.broadcast_to(paid[s], base.price.shape),
+                inflow_m3s=inflow,
                 position=Position(unsold, cost[s] + short, cost[s] + long),
             )  # fmt: skip
             for s, inflow in enumerate(np.stack(flows, axis=1))
@@ -77,7 +85,9 @@ class Trading:
             return 0.0, 0.0
         recent = self.spreads[now - _SPREAD_WINDOW : now - HOUR].clip(lower=0).mean()
         if recent.isna().any():
-            raise self.project.error(f"market.imbalance_price has no values in the 90 days before {now:%Y-%m-%d}. Add them.")
+            raise self.project.error(
+                f"market.imbalance_price has no values in the 90 days before {now:%Y-%m-%d}. Add them."
+            )
         return float(recent["short"]), float(recent["long"])
 
     def settlement(self, times: pd.DatetimeIndex, step: pd.Timedelta, price: np.ndarray, notes: Notes) -> Position:
@@ -86,7 +96,10 @@ class Trading:
         short = long = market.imbalance_cost * np.abs(price if self.payment.on_market else self.payment.of(price))
         if self.spreads is not None and market.imbalance_price:
             sections = (market.imbalance_price, market.imbalance_price_long or market.imbalance_price)
-            buy, sell = (on_times(project, project.read(s, "market.imbalance_price", "price", notes), times, step, notes) for s in sections)
+            buy, sell = (
+                on_times(project, project.read(s, "market.imbalance_price", "price", notes), times, step, notes)
+                for s in sections
+            )
             short, long = short + buy - price, long + price - sell
         return Position(np.full(len(times), np.nan), short, long)
 
@@ -124,7 +137,9 @@ class Trading:
                 price = shape["price"].to_numpy() * level / then["price"].mean()
             else:
                 price = repeated(["price"])["price"].to_numpy()
-        years = [found for back in range(1, _PAST_YEARS + 1) if (found := earlier(flows, back)) is not None] or [repeated(flows)]
+        years = [found for back in range(1, _PAST_YEARS + 1) if (found := earlier(flows, back)) is not None] or [
+            repeated(flows)
+        ]
         inflows = [{name.removeprefix("inflow_"): year[name].to_numpy() for name in flows} for year in years]
         return seasonal_value([self.site.problem(times, HOUR, self.payment.of(price), inflow) for inflow in inflows])
 

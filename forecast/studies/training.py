@@ -30,7 +30,9 @@ class Trained:
         return about | self.entry.manifest()["scores"]
 
 
-def new_forecaster(reading: Reading, zone: str, holidays: str | None, options: Options, starter: bool | None = None) -> "Forecaster":
+def new_forecaster(
+    reading: Reading, zone: str, holidays: str | None, options: Options, starter: bool | None = None
+) -> "Forecaster":
     from forecast.models.persistence import FORECASTERS
 
     source, extra = reading.source, {"holidays": holidays} if reading.kind == "price" else {}
@@ -40,7 +42,9 @@ def new_forecaster(reading: Reading, zone: str, holidays: str | None, options: O
     )  # fmt: skip
 
 
-def obtain(wanted: "Forecaster", reading: Reading, frame: pd.DataFrame, store: Store, name: str, notes: Notes) -> Trained:
+def obtain(
+    wanted: "Forecaster", reading: Reading, frame: pd.DataFrame, store: Store, name: str, notes: Notes
+) -> Trained:
     """A model like `wanted` that has seen exactly `frame`. A stored one that has seen later values is never used."""
     from forecast.models.inflow import MEASURED_WEATHER
     from forecast.models.persistence import load, save
@@ -50,12 +54,16 @@ def obtain(wanted: "Forecaster", reading: Reading, frame: pd.DataFrame, store: S
     alike = [e for e in stored if (m := e.manifest()).get("settings") == wanted.settings() and m["kind"] == wanted.kind]
     ends = {entry: pd.Timestamp(entry.manifest()["data"]["last"]) for entry in alike}
     about = {"source": asdict(reading.source) | {"file": reading.source.file.name, "column": reading.column}}
-    for entry in sorted((e for e in alike if last is not None and ends[e] <= last), key=lambda e: (ends[e], e.version))[::-1]:
+    for entry in sorted((e for e in alike if last is not None and ends[e] <= last), key=lambda e: (ends[e], e.version))[
+        ::-1
+    ]:
         model = load(entry, wanted.jobs, wanted.device)
         if not model.agrees(frame):
             continue
         if ends[entry] < last:
-            trained = Trained(model, save(model.update(frame), store, name, about | {"updates": entry.version}), "updated")
+            trained = Trained(
+                model, save(model.update(frame), store, name, about | {"updates": entry.version}), "updated"
+            )
             break
         # The same end with another start is a deliberate cut, unless this model has been fed a moving window before.
         if frame[VALUE].first_valid_index() == model.history_.index[0] or "updates" in entry.manifest():
@@ -66,7 +74,9 @@ def obtain(wanted: "Forecaster", reading: Reading, frame: pd.DataFrame, store: S
     notes.absorb(trained.model.notes_)
     scores = trained.entry.manifest()["scores"]
     if scores["mae"] > scores["naive_mae"]:
-        notes.warn(f"model {name} did worse than the naive forecast out of sample ({scores['mae']:.3g} against {scores['naive_mae']:.3g}).")
+        notes.warn(
+            f"model {name} did worse than the naive forecast out of sample ({scores['mae']:.3g} against {scores['naive_mae']:.3g})."
+        )
     if wanted.kind == "inflow" and trained.model.layout_["known"]:
         notes.warn(MEASURED_WEATHER)
     return trained
@@ -89,9 +99,13 @@ def project_forecaster(project: Project, reading: Reading, options: Options) -> 
     return new_forecaster(reading, project.file.timezone, holidays, options)
 
 
-def project_model(project: Project, reading: Reading, cut: pd.Timestamp | None, options: Options, notes: Notes) -> Trained:
+def project_model(
+    project: Project, reading: Reading, cut: pd.Timestamp | None, options: Options, notes: Notes
+) -> Trained:
     """The model of one of a project's series. It is named after the series, so that projects can share it."""
-    name = re.sub(r"[^A-Za-z0-9._]+", "-", f"{reading.kind}-{reading.source.file.stem[:40]}-{reading.column[:40]}").strip("-.")
+    name = re.sub(
+        r"[^A-Za-z0-9._]+", "-", f"{reading.kind}-{reading.source.file.stem[:40]}-{reading.column[:40]}"
+    ).strip("-.")
     with located(f"{project.where}: {series_key(reading)}: {reading.source.file.name}"):
         wanted, frame = project_forecaster(project, reading, options), hidden_from(reading.frame, cut, reading)
         return obtain(wanted, reading, frame, options.store_beside(project.path), name, notes)

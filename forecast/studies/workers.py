@@ -42,11 +42,15 @@ def _cluster(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--scheduler needs Dask. Install the extra, with pip install ".[cluster]" in the checkout.') from None
+        raise InputError(
+            '--scheduler needs Dask. Install the extra, with pip install ".[cluster]" in the checkout.'
+        ) from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address} ({error}). Start `dask scheduler`, and give its address.") from None
+        raise InputError(
+            f"no Dask scheduler answers at {address} ({error}). Start `dask scheduler`, and give its address."
+        ) from None
     with client:
         yield client
 
@@ -60,4 +64,6 @@ def _awaited(client: Any, future: Any) -> Any:
         except TimeoutError:
             idle = 0 if client.nthreads() else idle + 5
             if idle >= _WORKERLESS_SECONDS:
-                raise HeadraceError(f"the cluster has had no worker for {idle} seconds. Start `dask worker ADDRESS`, and run again.") from None
+                raise HeadraceError(
+                    f"the cluster has had no worker for {idle} seconds. Start `dask worker ADDRESS`, and run again."
+                ) from None

@@ -73,12 +73,18 @@ class Case:
         price, luck = self.price * np.ones(shape), np.ones(shape)
         if "price" in risks:
             price, luck = price * self.price_factor, draws(self.seed, SUPPORT, shape, normal=False)
-        found = self.scheme.lifetimes(self.outputs(uncertain="resource" in risks, inflow_factor=inflow_factor), price, luck)
+        found = self.scheme.lifetimes(
+            self.outputs(uncertain="resource" in risks, inflow_factor=inflow_factor), price, luck
+        )
         overrun = 1 + chance.capex_overrun
         if "cost" not in risks:
             return replace(found, capex_factor=overrun, delay_years=round(chance.delay_years))
         spread = np.exp(chance.capex_spread * draws(self.seed, CAPEX, (self.count, 1)) - chance.capex_spread**2 / 2)
-        late = stats.poisson.ppf(draws(self.seed, DELAY, (self.count, 1), normal=False), chance.delay_years) if chance.delay_years else 0
+        late = (
+            stats.poisson.ppf(draws(self.seed, DELAY, (self.count, 1), normal=False), chance.delay_years)
+            if chance.delay_years
+            else 0
+        )
         return replace(found, capex_factor=overrun * spread, delay_years=np.maximum(late, 0))
 
     def loan(self) -> Loan:
@@ -96,12 +102,17 @@ class Case:
         return replace(self, scheme=Scheme()) if self.scheme.benefits and self.has_market else None
 
 
-def prepare(project: Project, terms: Terms, scheme: Scheme, history: History, trial: Trial | None, count: int, seed: int) -> Case:
+def prepare(
+    project: Project, terms: Terms, scheme: Scheme, history: History, trial: Trial | None, count: int, seed: int
+) -> Case:
     """Dispatch the record for each way of running that the scheme can bring, and measure each way's capture."""
     notes, shape, revenue = Notes(), (count, terms.life_years), project.file.revenue
     price, factor = np.zeros(shape[1]), np.ones(shape)
     if history.prices is not None or (not project.hydro and (revenue.price_level_per_mwh or revenue.price_curve)):
-        price, factor = expected_prices(project, history, shape[1], notes), price_factors(project, history, shape, seed, notes)
+        price, factor = (
+            expected_prices(project, history, shape[1], notes),
+            price_factors(project, history, shape, seed, notes),
+        )
         if len(project.hydro) < len(project.file.plant):
             notes.assume("a fixed plant has no hourly output, and earns the year's mean market price.")
     recorded, capture, usable = {}, {}, np.zeros(0)
@@ -137,7 +148,9 @@ def _explain_capture(project: Project, trial: Trial | None, notes: Notes) -> Non
         notes.assume(f"the plant earns {chance.capture:.1%} of hindsight's revenue, as uncertainty.capture says.")
         return
     if trial is not None:
-        notes.assume(f"the share of hindsight's revenue that is earned is measured on {len(trial.days)} days of stored forecasts.")
+        notes.assume(
+            f"the share of hindsight's revenue that is earned is measured on {len(trial.days)} days of stored forecasts."
+        )
     if trial is None or not trial.inflow_is_forecast:
         notes.assume(
             f"with no stored inflow errors, surprises in inflow are allowed {chance.inflow_allowance:.1%} of market revenue and "

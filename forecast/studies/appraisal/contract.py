@@ -43,7 +43,13 @@ def terms_of(project: Project, notes: Notes) -> Terms:
 def scheme_of(project: Project, terms: Terms) -> Scheme:
     revenue, support, benefits = project.file.revenue, project.file.support, {}
     if revenue.scheme != "market":
-        kind = "premium" if revenue.scheme == "premium" else "difference" if (revenue.scheme, revenue.reference) == ("cfd", "yearly") else "tariff"
+        kind = (
+            "premium"
+            if revenue.scheme == "premium"
+            else "difference"
+            if (revenue.scheme, revenue.reference) == ("cfd", "yearly")
+            else "tariff"
+        )
         benefits[kind] = Benefit(revenue.price_per_mwh or 0.0, revenue.years, revenue.escalation, revenue.cut_chance)
     if papers := support.certificates:
         benefits["certificates"] = Benefit(papers.price_per_mwh, papers.years, papers.escalation, papers.cut_chance)
@@ -58,11 +64,15 @@ def scheme_of(project: Project, terms: Terms) -> Scheme:
         benefits["grant"] = Benefit(grant.amount, 1, 0.0, grant.cut_chance)
     if soft := support.soft_loan:
         if not terms.debt.share or soft.rate > terms.debt.rate:
-            raise project.error("support.soft_loan.rate needs a loan at a higher rate to replace. Give [finance.debt] the market's terms.")
+            raise project.error(
+                "support.soft_loan.rate needs a loan at a higher rate to replace. Give [finance.debt] the market's terms."
+            )
         benefits["soft_loan"] = Benefit(soft.share * (terms.debt.rate - soft.rate), soft.years, 0.0, soft.cut_chance)
     if relief := support.tax_relief:
         if relief.tax_rate > terms.tax_rate:
-            raise project.error(f"support.tax_relief.tax_rate is above finance.tax_rate ({terms.tax_rate:g}). Give the reduced rate.")
+            raise project.error(
+                f"support.tax_relief.tax_rate is above finance.tax_rate ({terms.tax_rate:g}). Give the reduced rate."
+            )
         benefits["tax_relief"] = Benefit(terms.tax_rate - relief.tax_rate, relief.years, 0.0, relief.cut_chance)
     return Scheme(benefits)
 
@@ -75,4 +85,7 @@ def wacc_of(project: Project, terms: Terms, scheme: Scheme, debt_share: float) -
     elif given is not None:
         basis, equity = "capm", capm(given.risk_free or 0, given.beta or 0, given.premium or 0)
     off_interest, off_tax = (scheme.benefits.get(kind, Benefit(0.0)).amount for kind in ("soft_loan", "tax_relief"))
-    return {"wacc": wacc(debt_share, terms.debt.rate - off_interest, terms.tax_rate - off_tax, equity), "wacc_basis": basis}
+    return {
+        "wacc": wacc(debt_share, terms.debt.rate - off_interest, terms.tax_rate - off_tax, equity),
+        "wacc_basis": basis,
+    }

@@ -64,9 +64,14 @@ class _Stored:
         self.archive: Archive = model.archive_
         now = self.archive.issued[-1] + 30 * DAY
         self.errors = Errors(self.archive, now, False, history.lead_hours, history.lead_groups, model.kind == "inflow")
-        self.random, self.per_hour = np.random.default_rng([seed, 21]), len(history.lead_hours) // 192 if model.kind == "price" else 1
+        self.random, self.per_hour = (
+            np.random.default_rng([seed, 21]),
+            len(history.lead_hours) // 192 if model.kind == "price" else 1,
+        )
         values = model.history_.iloc[:, 0].resample("h").mean()
-        self.actual = values.interpolate(limit=48, limit_area="inside").where(values.isna().rolling(49).sum().fillna(0) < 49)
+        self.actual = values.interpolate(limit=48, limit_area="inside").where(
+            values.isna().rolling(49).sum().fillna(0) < 49
+        )
 
     def scenarios(self, time: pd.Timestamp, issued: pd.Timestamp) -> np.ndarray | None:
         """[scenario, hour] from `time` on, by the forecast issued nearest to `issued` and never after `time`."""
@@ -75,7 +80,9 @@ class _Stored:
         skip = max((time - self.archive.issued[at]) // HOUR, 0)
         if at < 0 or skip > 60:
             return None
-        paths = self.errors.paths(self.archive.forecast[0, at], self.random.integers(len(self.errors.whole), size=_SCENARIOS))
+        paths = self.errors.paths(
+            self.archive.forecast[0, at], self.random.integers(len(self.errors.whole), size=_SCENARIOS)
+        )
         return paths.reshape(_SCENARIOS, -1, self.per_hour).mean(axis=2)[:, skip : skip + _HOURS]
 
 
@@ -123,7 +130,9 @@ def trial_of(models: dict[str, Trained], history: History, seed: int) -> Trial |
     hours_kept = np.concatenate([np.arange(24 * day, 24 * day + (_HOURS if day == kept[-1] else 24)) for day in kept])
     mean = float(real.iloc[hours_kept].mean())
     if not mean > 0:
-        raise InputError("the last year's mean price is not above zero, so capture cannot be measured. Set uncertainty.capture.")
+        raise InputError(
+            "the last year's mean price is not above zero, so capture cannot be measured. Set uncertainty.capture."
+        )
     return Trial(
         times[hours_kept], real.to_numpy()[hours_kept] / mean, {name: inflow[name].to_numpy()[hours_kept] for name in inflow},
         [replace(day, price=day.price / mean) for day in days], bool(flows),
@@ -135,13 +144,19 @@ def measure_capture(site: Site, trial: Trial, level: float, added: float, imbala
     site = replace(site, sections=tuple(section.model_copy(update={"outage": ()}) for section in site.sections))
     real, names = site.problem(trial.times, HOUR, level * trial.price + added, trial.inflow), list(trial.inflow)
     rows = np.array([[plant.name == name for name in names] for plant in site.plants], float)
-    days = [Expectation(level * day.price, rows @ day.inflow_at_close, rows @ day.inflow_at_start) for day in trial.days]
+    days = [
+        Expectation(level * day.price, rows @ day.inflow_at_close, rows @ day.inflow_at_start) for day in trial.days
+    ]
     end_values, worth = [], at_mean_price(replace(real, price=np.ones(real.price.shape)))[:, -1:]
     fill = np.linspace(0, 1, 17)
     for day in days:
         # Water left after the look-ahead is worth the expected price: more when it is scarce, and less when it may spill.
-        end_values.append(worth * max(float(day.price.mean()) + added, 0) * (1.3 * fill - 0.3 * fill**2 - 0.1 * fill**6))
+        end_values.append(
+            worth * max(float(day.price.mean()) + added, 0) * (1.3 * fill - 0.3 * fill**2 - 0.1 * fill**6)
+        )
     actual, best = captured(real, days, added, imbalance_cost if level else 0.0, end_values)
     if best.revenue <= 0:
         return Capture()
-    return Capture(min(actual.revenue / best.revenue, 1.0), min(float(actual.power_mw.sum() / best.power_mw.sum()), 1.0))
+    return Capture(
+        min(actual.revenue / best.revenue, 1.0), min(float(actual.power_mw.sum() / best.power_mw.sum()), 1.0)
+    )

@@ -35,7 +35,15 @@ class History:
 def history_key(project: Project, needs_market: bool) -> str:
     file = project.file
     kept = {"method", "from_year", "year_start_month", "within_month_spread", "first_year", "price_inflow_correlation"}
-    return repr(([(p.name, p.inflow) for p in project.hydro], file.price, file.timezone, file.uncertainty.model_dump(include=kept), needs_market))
+    return repr(
+        (
+            [(p.name, p.inflow) for p in project.hydro],
+            file.price,
+            file.timezone,
+            file.uncertainty.model_dump(include=kept),
+            needs_market,
+        )
+    )
 
 
 def load_history(project: Project, shape: tuple[int, int], needs_market: bool, seed: int) -> History:
@@ -47,7 +55,9 @@ def load_history(project: Project, shape: tuple[int, int], needs_market: bool, s
         since = pd.Timestamp(chance.from_year, 1, 1, tz="UTC") if chance.from_year else None
         records = {name: reading.values[since:] for name, reading in inflows.items()}
         if any(values.count() < 2 for values in records.values()):
-            raise project.error(f"uncertainty.from_year is {chance.from_year}, after the flow record ends. Give an earlier year.")
+            raise project.error(
+                f"uncertainty.from_year is {chance.from_year}, after the flow record ends. Give an earlier year."
+            )
         first = chance.first_year and [chance.first_year.dry, chance.first_year.normal, chance.first_year.wet]
         with located(f"{project.where}: plant.inflow.file: {', '.join(r.source.file.name for r in inflows.values())}"):
             flow = flow_years(records, chance.year_start_month, chance.within_month_spread, notes)
@@ -59,7 +69,9 @@ def load_history(project: Project, shape: tuple[int, int], needs_market: bool, s
         with located(f"{project.where}: price.file: {reading.source.file.name}"):
             prices = price_years(reading.values, notes)
         if reading.step > pd.Timedelta(hours=1):
-            notes.warn(f"{reading.source.file.name} has no hourly prices, so nothing is earned by following the hours of the day.")
+            notes.warn(
+                f"{reading.source.file.name} has no hourly prices, so nothing is earned by following the hours of the day."
+            )
         if flow is not None:
             hourly_shape = prices.shape_on(flow.hourly.index, flow.year)
             if chance.price_inflow_correlation is None:
@@ -73,7 +85,9 @@ def expected_prices(project: Project, history: History, years: int, notes: Notes
     if revenue.price_curve:
         given, levels = np.array(revenue.price_curve, float).T
         year = np.arange(1, years + 1)
-        notes.assume(f"the market price follows revenue.price_curve, and grows by {revenue.price_growth:.1%} a year after it.")
+        notes.assume(
+            f"the market price follows revenue.price_curve, and grows by {revenue.price_growth:.1%} a year after it."
+        )
         return np.interp(year, given, levels) * (1 + revenue.price_growth) ** np.maximum(year - given[-1], 0)
     if revenue.price_level_per_mwh:
         level = revenue.price_level_per_mwh
@@ -82,9 +96,13 @@ def expected_prices(project: Project, history: History, years: int, notes: Notes
         reading = project.price(notes)
         values = reading.values[reading.values.index.tz_convert(project.file.timezone).year == revenue.base_year]
         if values.count() * reading.step < pd.Timedelta(days=330):
-            raise project.error(f"revenue.base_year is {revenue.base_year}, which {reading.source.file.name} does not cover. Choose a whole year of it.")
+            raise project.error(
+                f"revenue.base_year is {revenue.base_year}, which {reading.source.file.name} does not cover. Choose a whole year of it."
+            )
         level = float(values.mean())
-        notes.assume(f"operating year 1 has a mean price of {level:,.2f} {currency}/MWh, that of the base year {revenue.base_year}.")
+        notes.assume(
+            f"operating year 1 has a mean price of {level:,.2f} {currency}/MWh, that of the base year {revenue.base_year}."
+        )
     else:
         assert history.prices is not None
         level = base_level(history.prices, currency, notes)[0]
@@ -99,7 +117,9 @@ def price_factors(project: Project, history: History, shape: tuple[int, int], se
     if volatility is None:
         volatility = history.prices.volatility() if history.prices else 0.2
     if history.river is not None:
-        shocks = history.correlation * history.river.anomaly[:, : shape[1]] + np.sqrt(1 - history.correlation**2) * shocks
+        shocks = (
+            history.correlation * history.river.anomaly[:, : shape[1]] + np.sqrt(1 - history.correlation**2) * shocks
+        )
     notes.assume(
         f"a year's price level strays from its trend by {volatility:.0%} (one standard deviation), and "
         f"{chance.price_persistence:.0%} of that lasts into the next; the trend itself is taken as certain."

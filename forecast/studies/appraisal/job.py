@@ -110,7 +110,9 @@ class Briefing:
             with located(brief.project.where):
                 self._trials[key] = trial_of(models, brief.history, self.options.seed)
             if self._trials[key] is None and brief.history.prices is not None:
-                self.notes.warn("there are too few stored forecasts to measure capture on, so market revenue is close to hindsight's.")
+                self.notes.warn(
+                    "there are too few stored forecasts to measure capture on, so market revenue is close to hindsight's."
+                )
         return self._trials[key]
 
 
@@ -135,30 +137,54 @@ def appraise(
         briefing.checked(variants)
         best, sizes = best_size(loaded, lambda designs: each(_mean_npv, designs, "Trying sizes"))
         variants = [*variants, best]
-        notes.assume("in the search for a size, flow grows with capacity, and head, head loss and units stay as they are.")
+        notes.assume(
+            "in the search for a size, flow grows with capacity, and head, head loss and units stay as they are."
+        )
     found = each(partial(_findings, sample_days=sample_days), variants, "Appraising")
     return assemble(loaded, briefing.checked(variants)[0].history, found, notes, options.seed, sizes)
 
 
-def assemble(project: Project, history: History, found: list[Findings], notes: Notes, seed: int, sizes: pd.DataFrame | None = None) -> Appraisal:
+def assemble(
+    project: Project,
+    history: History,
+    found: list[Findings],
+    notes: Notes,
+    seed: int,
+    sizes: pd.DataFrame | None = None,
+) -> Appraisal:
     names = [one.figures["name"] for one in found]
     for name, one in zip(names, found):
         for kind, say in (("assumptions", notes.assume), ("warnings", notes.warn)):
             for text in getattr(one.notes, kind):
                 say(text if all(text in getattr(other.notes, kind) for other in found) else f"{name}: {text}")
-    notes.assume("the appraisal uses the whole of each record. NPV and IRR are on after-tax equity flows, valued at the first outlay.")
+    notes.assume(
+        "the appraisal uses the whole of each record. NPV and IRR are on after-tax equity flows, valued at the first outlay."
+    )
     npv = np.array([one.lifetimes["npv"] for one in found])
     wins, ranks = npv == npv.max(axis=0), np.argsort(np.argsort(-npv.mean(axis=1), kind="stable")) + 1
     chances = (wins / wins.sum(axis=0)).mean(axis=1)
-    variants = [one.figures | {"rank": int(rank), "chance_best": float(chance)} for one, rank, chance in zip(found, ranks, chances)]
+    variants = [
+        one.figures | {"rank": int(rank), "chance_best": float(chance)}
+        for one, rank, chance in zip(found, ranks, chances)
+    ]
 
     def stacked(table: str) -> pd.DataFrame:
-        return pd.concat([getattr(one, table) for one in found], keys=names, names=["variant"]).reset_index("variant").reset_index(drop=True)
+        return (
+            pd.concat([getattr(one, table) for one in found], keys=names, names=["variant"])
+            .reset_index("variant")
+            .reset_index(drop=True)
+        )
 
     duration = None
     if history.flow is not None:
         exceeded = np.concatenate([[0.1, 0.5], np.arange(1, 100), [99.9]])
-        duration = history.flow.hourly.quantile(1 - exceeded / 100).add_prefix("inflow_").set_axis(exceeded).rename_axis("exceeded_pct").reset_index()
+        duration = (
+            history.flow.hourly.quantile(1 - exceeded / 100)
+            .add_prefix("inflow_")
+            .set_axis(exceeded)
+            .rename_axis("exceeded_pct")
+            .reset_index()
+        )
     return Appraisal(
         name=project.file.name, currency=project.file.currency, variants=variants, cash_flow=stacked("cash_flow"),
         lifetimes=stacked("lifetimes"), bands=stacked("bands"), tornado=stacked("tornado"), flow_duration=duration, sizes=sizes,
@@ -175,7 +201,11 @@ def _findings(brief: Brief, sample_days: int | None) -> Findings:
     found = findings(case)
     if case.project.variant == "optimised" and case.project.hydro:
         plant = case.project.hydro[0]
-        found.figures["design"] = {"capacity_mw": plant.capacity_mw, "area_m2": plant.reservoir and plant.reservoir.area_m2, "capex": case.terms.capex}
+        found.figures["design"] = {
+            "capacity_mw": plant.capacity_mw,
+            "area_m2": plant.reservoir and plant.reservoir.area_m2,
+            "capex": case.terms.capex,
+        }
     if sample_days is not None:
         flow, shape = case.history.flow, case.history.shape
         if flow is None or shape is None:
@@ -183,5 +213,9 @@ def _findings(brief: Brief, sample_days: int | None) -> Findings:
         recorded = case.recorded[MARKET]
         sample = sampled_revenue(build_site(case.project, Notes()), flow, case.price[0] * shape, sample_days, case.seed)
         full = float((case.price[0] * recorded.market_mwh - recorded.start_costs).mean())
-        found.figures["sample_days"] = vars(sample) | {"days": sample_days, "full_revenue_per_year": full, "error": sample.revenue_per_year / full - 1}
+        found.figures["sample_days"] = vars(sample) | {
+            "days": sample_days,
+            "full_revenue_per_year": full,
+            "error": sample.revenue_per_year / full - 1,
+        }
     return found

@@ -25,8 +25,14 @@ _THESIS_WINDOW_DAYS, _THESIS_FILL = 7, 0.75
 def record_problem(site: Site, flow: FlowYears, price: np.ndarray) -> Problem:
     """All recorded years as one horizon. Outages are dated, so they do not enter a plant's whole life."""
     whole = replace(site, sections=tuple(section.model_copy(update={"outage": ()}) for section in site.sections))
-    problem = whole.problem(flow.hourly.index, HOUR, price, {name: flow.hourly[name].to_numpy() for name in flow.hourly})
-    return replace(problem, end_volume_m3=site.start_m3) if len(site.plants) == 1 else replace(problem, end_value=at_mean_price(problem))
+    problem = whole.problem(
+        flow.hourly.index, HOUR, price, {name: flow.hourly[name].to_numpy() for name in flow.hourly}
+    )
+    return (
+        replace(problem, end_volume_m3=site.start_m3)
+        if len(site.plants) == 1
+        else replace(problem, end_value=at_mean_price(problem))
+    )
 
 
 def dispatch_record(site: Site, flow: FlowYears, price: np.ndarray, shape: np.ndarray) -> Output:
@@ -57,7 +63,9 @@ def usable_water(site: Site, flow: FlowYears) -> np.ndarray:
     return found / np.maximum(found[:, [len(_WETNESS) // 2]], 1e-9)
 
 
-def over_lifetimes(recorded: Output, usable: np.ndarray, history: History, years: int, inflow_factor: float = 1.0) -> Output:
+def over_lifetimes(
+    recorded: Output, usable: np.ndarray, history: History, years: int, inflow_factor: float = 1.0
+) -> Output:
     """Each simulated year takes the recorded year that it resembles, scaled by the water that the plant could use."""
     river = history.river
     assert river is not None

@@ -53,11 +53,17 @@ def _sentence(problem: dict[str, Any], raw: dict[str, Any]) -> str:
         reason = str(context["error"])
         if isinstance(problem["input"], dict):
             return f"{key}.{reason}{which}"
-        return f"{key} is {given}{which}, {reason}" if reason.startswith(("which", "but")) else f"{key}{which}: {reason}"
+        return (
+            f"{key} is {given}{which}, {reason}" if reason.startswith(("which", "but")) else f"{key}{which}: {reason}"
+        )
     if limit := next((name for name in _LIMITS if name in context), None):
         return f"{key} is {given}{which}, but must be {_LIMITS[limit]} {context[limit]:g}. Correct it."
     needs = context.get("expected") or _NEEDS.get(kind.split("_")[0])
-    return f"{key} is {given}{which}, but must be {needs}." if needs else f"{key} is {given}{which}: {problem['msg']}. Correct it."
+    return (
+        f"{key} is {given}{which}, but must be {needs}."
+        if needs
+        else f"{key} is {given}{which}: {problem['msg']}. Correct it."
+    )
 
 
 def _suggestion(place: tuple) -> str:

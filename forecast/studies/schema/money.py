@@ -56,8 +56,12 @@ class Revenue(Term):
     def _priced(self) -> Self:
         if self.scheme != "market" and self.price_per_mwh is None:
             raise ValueError(f'price_per_mwh is missing. Add it, as scheme = "{self.scheme}" needs a price.')
-        if self.scheme == "market" and (idle := {"price_per_mwh", "escalation", "years", "cut_chance"} & self.model_fields_set):
-            raise ValueError(f'{min(idle)} has no effect when scheme = "market". Set the scheme, or use price_level_per_mwh.')
+        if self.scheme == "market" and (
+            idle := {"price_per_mwh", "escalation", "years", "cut_chance"} & self.model_fields_set
+        ):
+            raise ValueError(
+                f'{min(idle)} has no effect when scheme = "market". Set the scheme, or use price_level_per_mwh.'
+            )
         if sum(key is not None for key in (self.price_level_per_mwh, self.base_year, self.price_curve)) > 1:
             raise ValueError("price_level_per_mwh, base_year and price_curve each set the price level. Keep one.")
         years = [year for year, _ in self.price_curve or [(1, 0)]]
@@ -134,7 +138,9 @@ class Debt(Section):
         if self.tenor_years is None and self.share != 0:
             raise ValueError("tenor_years is missing. Add the loan's length in years.")
         if self.tenor_years and self.grace_years >= self.tenor_years:
-            raise ValueError(f"grace_years is {self.grace_years}, which leaves none of tenor_years to repay in. Lower it.")
+            raise ValueError(
+                f"grace_years is {self.grace_years}, which leaves none of tenor_years to repay in. Lower it."
+            )
         return self
 
 

@@ -40,9 +40,13 @@ class Reservoir(Section):
         if self.level_volume_m3 is not None:
             table = np.array(self.level_volume_m3).reshape(-1, 2)
             if len(table) < 2 or (np.diff(table, axis=0) <= 0).any():
-                raise ValueError("level_volume_m3 needs two or more [level, volume] points, both rising. Sort or correct them.")
+                raise ValueError(
+                    "level_volume_m3 needs two or more [level, volume] points, both rising. Sort or correct them."
+                )
             if table[0, 0] > low or table[-1, 0] < high:
-                raise ValueError(f"level_volume_m3 covers {table[0, 0]:g} to {table[-1, 0]:g} m. Extend it to {low} and {high}.")
+                raise ValueError(
+                    f"level_volume_m3 covers {table[0, 0]:g} to {table[-1, 0]:g} m. Extend it to {low} and {high}."
+                )
         return self
 
 
@@ -65,8 +69,15 @@ def _efficiency(value: Any) -> Any:
         points = np.array([[fraction(number, 1) for number in row] for row in rows], float).reshape(len(rows), 2)
     except TypeError:
         raise ValueError("but must be a number, a turbine's name or [load, efficiency] points.") from None
-    if len(points) < 2 or (np.diff(points[:, 0]) <= 0).any() or not (0 <= points).all() or not 0 < points[:, 1].max() <= 1:
-        raise ValueError("but needs an efficiency from 0 to 1, or two or more [load, efficiency] points with rising loads.")
+    if (
+        len(points) < 2
+        or (np.diff(points[:, 0]) <= 0).any()
+        or not (points >= 0).all()
+        or not 0 < points[:, 1].max() <= 1
+    ):
+        raise ValueError(
+            "but needs an efficiency from 0 to 1, or two or more [load, efficiency] points with rising loads."
+        )
     return points.tolist()
 
 
@@ -133,5 +144,7 @@ class Fixed(Section):
     @model_validator(mode="after")
     def _below_median(self) -> Self:
         if (self.annual_energy_p90_mwh or 0) > self.annual_energy_mwh:
-            raise ValueError("annual_energy_p90_mwh is above annual_energy_mwh. P90 is the energy exceeded nine years in ten.")
+            raise ValueError(
+                "annual_energy_p90_mwh is above annual_energy_mwh. P90 is the energy exceeded nine years in ten."
+            )
         return self

@@ -1,0 +1,6 @@
+"""`python -m forecast` is the `headrace` command."""
+
+from forecast.cli.main import main
+
+if __name__ == "__main__":
+    main()

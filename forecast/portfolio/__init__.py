@@ -1,0 +1,1 @@
+"""Efficient frontiers, on arrays of [lifetime, project]."""

@@ -1,0 +1,1 @@
+"""Results as files: tables, HTML pages and the workbook."""
