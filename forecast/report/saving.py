@@ -11,7 +11,7 @@ def save(result: Result, out: PathLike) -> list[Path]:
     """Write what the command would: into the folder `out`, or to the file `out` for a job with one table."""
     out, tables = Path(out), result.tables()
     if result.one_file:
-        contents = {out: table_bytes(table, out) for table in list(tables.values())[:1]}
+        contents = {out: table_bytes(next(iter(tables.values())), out)}
     else:
         contents = {out / name: table_bytes(table, Path(name)) for name, table in tables.items()}
     write_whole(contents)
