@@ -1,7 +1,7 @@
 """A price or inflow file, read into one shape."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -22,6 +22,11 @@ _NAMES = {
     "price": r"price|preis|prix|pris",
     "inflow": r"flow|discharge|abfluss|d[ée]bit|vannf|m[3³]/?s",
     "power": "power|load|mw",
+    "wind": r"wind|^ws",
+    "irradiance": r"ghi|allsky",
+    "temperature": r"temp|t2m",
+    "pressure": r"pressure|^ps",
+    "ratio": "ratio",
 }
 
 
@@ -51,6 +56,7 @@ class Reading:
     frame: pd.DataFrame
     sha256: str
     notes: Notes
+    site: dict[str, float] = field(default_factory=dict)
 
     @property
     def values(self) -> pd.Series:
@@ -149,7 +155,7 @@ def _trusted(values: pd.Series, kind: str, notes: Notes) -> pd.Series:
         notes.warn(f"{len(negative)} negative flows, the first at {negative.index[0]:%Y-%m-%d %H:%M}, are left out.")
         values = values.mask(values < 0)
     present = values.dropna()
-    if kind == "power" or len(present) < 2 or step_of(values.index) > HOUR:
+    if kind not in ("price", "inflow") or len(present) < 2 or step_of(values.index) > HOUR:
         return values
     zeros = int(run_lengths((present == 0).to_numpy())[-1])
     hours = zeros * step_of(values.index) / HOUR

@@ -22,8 +22,13 @@ _UNITS = {
         ("per kWh", 1000.0, r"kwh"),
     ],
     "power": [("MW", 1.0, "mw"), ("kW", 1e-3, "kw")],
+    "wind": [("m/s", 1.0, "m/?s"), ("km/h", 1 / 3.6, "km/?h")],
+    "irradiance": [("W/m2", 1.0, "w/?m\\^?2")],
+    "temperature": [("°C", 1.0, "c|degc")],
+    "pressure": [("Pa", 1.0, "pa"), ("hPa", 100.0, "hpa|mbar"), ("kPa", 1000.0, "kpa")],
+    "ratio": [("ratio", 1.0, "ratio")],
 }
-INSIDE = {"inflow": "m3/s", "price": "per MWh", "power": "MW"}
+INSIDE = {"inflow": "m3/s", "price": "per MWh", "power": "MW", "wind": "m/s", "irradiance": "W/m2", "temperature": "°C", "pressure": "Pa", "ratio": "ratio"}
 
 
 def unit_factor(kind: str, header: str, given: str | None, notes: Notes) -> float:
