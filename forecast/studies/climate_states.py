@@ -32,6 +32,8 @@ _FEWEST_ROWS = 3
 class Climate(Result):
     """`states` has each form's chances with their 90% bootstrap interval, beside the plain frequencies."""
 
+    one_file = True
+
     form: str
     states: pd.DataFrame
     squared_errors: dict[str, float]

@@ -22,6 +22,21 @@ RISKS = ("resource", "price", "cost")
 
 
 @dataclass(frozen=True)
+class BaseCase:
+    """All that the base case's cash flow is worked out from, as `cash_flows(terms, loan, lifetimes)`.
+
+    `lifetimes` is `scheme.lifetimes(outputs, price, ones)` with the mean overrun and delay; arrays are [1, year].
+    """
+
+    terms: Terms
+    loan: Loan
+    scheme: Scheme
+    price: np.ndarray
+    outputs: dict[str, Output]
+    lifetimes: Lifetimes
+
+
+@dataclass(frozen=True)
 class Case:
     """`recorded` has each recorded year with hindsight, for each way of running; `capture` is what is kept of it."""
 
@@ -93,6 +108,10 @@ class Case:
 
     def cash_flows(self, risks: tuple[str, ...] = RISKS) -> CashFlows:
         return cash_flows(self.terms, self.loan(), self.lifetimes(risks))
+
+    def base_case(self) -> BaseCase:
+        outputs = self.outputs(uncertain=False)
+        return BaseCase(self.terms, self.loan(), self.scheme, self.price[None], outputs, self.lifetimes(()))
 
     def with_hindsight(self) -> "Case":
         return replace(self, capture={}, _outputs={})

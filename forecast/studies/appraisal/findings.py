@@ -13,7 +13,7 @@ from forecast.finance.irr import all_rates
 from forecast.finance.measures import HURDLES, exceeded, measures, present_value, ranked_irr, spread, worst_mean
 from forecast.finance.schemes import FLAT, MARKET, Benefit, Scheme
 from forecast.notes import Notes
-from forecast.studies.appraisal.case import RISKS, Case
+from forecast.studies.appraisal.case import RISKS, BaseCase, Case
 from forecast.studies.appraisal.contract import wacc_of
 
 CVAR_SHARE = 0.05
@@ -39,6 +39,7 @@ class Findings:
     lifetimes: pd.DataFrame
     bands: pd.DataFrame
     tornado: pd.DataFrame
+    base_case: BaseCase
     notes: Notes
 
 
@@ -91,6 +92,7 @@ def findings(case: Case) -> Findings:
         table.rename_axis("lifetime").reset_index(),
         _bands(flows),
         _tornado(case, npv.mean()),
+        case.base_case(),
         notes,
     )
 

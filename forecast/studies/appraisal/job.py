@@ -14,7 +14,7 @@ from forecast.finance.measures import present_value
 from forecast.finance.schemes import MARKET, Scheme
 from forecast.finance.terms import Terms
 from forecast.notes import Notes
-from forecast.studies.appraisal.case import Case, prepare
+from forecast.studies.appraisal.case import BaseCase, Case, prepare
 from forecast.studies.appraisal.contract import scheme_of, terms_of
 from forecast.studies.appraisal.findings import Findings, findings
 from forecast.studies.appraisal.foresight import Trial, stored_models, trial_of
@@ -40,7 +40,8 @@ class Appraisal(Result):
     lifetimes: pd.DataFrame
     bands: pd.DataFrame
     tornado: pd.DataFrame
-    river: pd.DataFrame | None
+    resources: pd.DataFrame | None
+    base_cases: dict[str, BaseCase]
     flow_duration: pd.DataFrame | None
     sizes: pd.DataFrame | None
 
@@ -49,11 +50,11 @@ class Appraisal(Result):
         return min(self.variants, key=lambda variant: variant["rank"])
 
     def figures(self) -> dict[str, Any]:
-        river = {} if self.river is None else {"river": self.river.to_dict("records")}
+        river = {} if self.resources is None else {"resources": self.resources.to_dict("records")}
         return {"currency": self.currency, "variants": self.variants, "best": self.best["name"]} | river
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        names = ("cash_flow", "lifetimes", "bands", "tornado", "river", "flow_duration", "sizes")
+        names = ("cash_flow", "lifetimes", "bands", "tornado", "resources", "flow_duration", "sizes")
         found = {f"{name}.csv": getattr(self, name) for name in names if getattr(self, name) is not None}
         rates = self.lifetimes[["irr", "unlevered_irr"]]
         return found | {"lifetimes.csv": self.lifetimes.assign(**rates.astype(object).where(rates.notna(), "none"))}
@@ -188,7 +189,8 @@ def assemble(
     return Appraisal(
         name=project.file.name, currency=project.file.currency, variants=variants, cash_flow=stacked("cash_flow"),
         lifetimes=stacked("lifetimes"), bands=stacked("bands"), tornado=stacked("tornado"), flow_duration=duration, sizes=sizes,
-        river=history.river.comparison() if history.river else None, notes=notes, inputs=project.fingerprints(), seed=seed,
+        resources=history.river.comparison().assign(series="inflow") if history.river else None,
+        base_cases={name: one.base_case for name, one in zip(names, found)}, notes=notes, inputs=project.fingerprints(), seed=seed,
     )  # fmt: skip
 
 

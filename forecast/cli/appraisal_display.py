@@ -1,0 +1,110 @@
+"""What appraise, climate and portfolio print."""
+
+from typing import TYPE_CHECKING, Any
+
+from forecast.cli.output import facts, number, table
+
+if TYPE_CHECKING:
+    from forecast.studies.appraisal.job import Appraisal
+    from forecast.studies.climate_states import Climate
+
+_SPREADS = (
+    ("NPV", "npv", ",.0f"),
+    ("IRR", "irr", ".1%"),
+    ("Unlevered NPV", "unlevered_npv", ",.0f"),
+    ("Unlevered IRR", "unlevered_irr", ".1%"),
+    ("Discounted payback, years", "payback_years", ".1f"),
+    ("Energy a year, MWh", "energy_mwh", ",.0f"),
+    ("LCOE a MWh", "lcoe_per_mwh", ",.2f"),
+    ("Minimum DSCR", "min_dscr", ".2f"),
+    ("Mean DSCR", "mean_dscr", ".2f"),
+    ("Minimum DSCR after tax", "min_dscr_after_tax", ".2f"),
+    ("LLCR", "llcr", ".2f"),
+)
+
+
+def show_appraisal(result: "Appraisal") -> None:
+    if len(result.variants) > 1:
+        _show_ranking(result)
+    best, money = result.best, result.currency
+    keys = ("mean", "p90", "p50", "p10")
+    table(
+        f"{best['name']}, in {money} (P90 is exceeded nine times in ten)",
+        ["", "mean", "P90", "P50", "P10"],
+        [[label, *(number(best[name][key], spec) for key in keys)] for label, name, spec in _SPREADS],
+    )
+    table(
+        "Energy, MWh a year",
+        ["", "P50", "P75", "P90", "P99"],
+        [[span.replace("_", " "), *map(number, row.values())] for span, row in best["energy_exceedance_mwh"].items()],
+    )
+    facts("Risk and margins", _risks(best, money))
+    table(
+        "Support",
+        ["", "mean NPV", "median IRR", "WACC", "hurdle met for"],
+        [
+            [side, number(one["npv"]), number(one["irr"], ".1%"), number(one["wacc"], ".2%"),
+             ", ".join(one["investors"]) or "nobody"]
+            for side, one in best["support"].items()
+        ],
+    )  # fmt: skip
+    moves = result.tornado[result.tornado["variant"] == best["name"]]
+    rows = [[row.input, number(row.npv_down), number(row.npv_up)] for row in moves.itertuples()]
+    table("Mean NPV with one input moved", ["", "down", "up"], rows)
+    if result.resources is not None:
+        rows = [
+            [f"{row.series}: {row.statistic.replace('_', ' ')}", f"{row.recorded:,.3f}", f"{row.simulated:,.3f}"]
+            for row in result.resources.itertuples()
+        ]
+        table("The record beside the lifetimes", ["", "recorded", "simulated"], rows)
+
+
+def _show_ranking(result: "Appraisal") -> None:
+    rows = [
+        [
+            one["name"], str(one["rank"]), number(one["chance_best"], ".0%"), number(one["npv"]["mean"]),
+            number(one["npv"]["p90"]), number(one["irr"]["p50"], ".1%"), number(one["energy_mwh"]["mean"]),
+            number(one["min_dscr"]["p90"], ".2f"),
+        ]
+        for one in result.variants
+    ]  # fmt: skip
+    header = ["", "rank", "chance best", "mean NPV", "P90 NPV", "P50 IRR", "MWh a year", "P90 min DSCR"]
+    table(f"{result.name}: variants, in {result.currency}", header, rows)
+
+
+def _risks(one: dict[str, Any], money: str) -> list[tuple[str, str]]:
+    rows = [
+        ("Chance of loss", number(one["chance_of_loss"], ".1%")),
+        ("Mean NPV of the worst 5% (CVaR)", number(one["npv_cvar"], unit=money)),
+        ("Monte Carlo error of the mean NPV", number(one["npv_standard_error"], unit=money)),
+        ("Chance of a default", number(one["chance_of_default"], ".1%")),
+        ("Break-even tariff", number(one["break_even_tariff_per_mwh"], ",.2f", f"{money}/MWh")),
+        ("Debt that the P90 case carries", number(one["p90_debt"], unit=money)),
+    ]
+    if ideal := one.get("hindsight"):
+        earned = f"{number(one['revenue']['mean'], unit=money)}, {number(one['capture'], '.1%')} of hindsight's"
+        rows += [("Revenue a year", f"{earned} {number(ideal['revenue'])}")]
+        rows += [("Mean NPV with hindsight", number(ideal["npv"], unit=money))]
+    if one.get("capture_price_ratio") is not None:
+        rows += [("Price captured over the mean price", number(one["capture_price_ratio"], ".1%"))]
+    if sample := one.get("sample_days"):
+        estimate = f"{number(sample['revenue_per_year'])} ± {number(sample['standard_error'], unit=money)}"
+        rows += [(f"Revenue from {sample['days']} days", f"{estimate}, {sample['error']:+.1%} from the full run")]
+    if design := one.get("design"):
+        rows += [(f"Design: {key}", number(value, ",.6g" if value < 1e3 else ",.0f")) for key, value in design.items()]
+    return rows
+
+
+def show_climate(result: "Climate") -> None:
+    def chance(row: dict[str, Any], form: str) -> str:
+        return f"{row[form]:.3f} ({row[f'{form}_q05']:.2f} to {row[f'{form}_q95']:.2f})"
+
+    states = result.states.to_dict("records")
+    rows = [[row["state"], chance(row, "exact"), chance(row, "paper"), f"{row['frequency']:.3f}"] for row in states]
+    table("Probabilities, with 90% bootstrap intervals", ["", "exact form", "paper's form", "frequency"], rows)
+    facts("Squared error", [(name, f"{error:,.1f}") for name, error in result.squared_errors.items()])
+    if (moves := result.transitions) is not None:
+        rows = [[state, *(f"{value:.2f}" for value in row)] for state, row in moves.iterrows()]
+        table("From a quarter's state (row) to the next one's", ["", *moves.columns], rows)
+    weights = ", ".join(f"{state} = {value:.3f}" for state, value in result.figures()["first_year"].items())
+    facts("To weight the first year of an appraisal, under [uncertainty]", [("first_year =", f"{{ {weights} }}")])
