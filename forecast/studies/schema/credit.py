@@ -28,12 +28,12 @@ def _rating(value: Any) -> Any:
 
 
 class RiskCorrelations(Section):
-    resource_price: Correlation = 0.0
-    """Between the resource risk and the price risk."""
-    resource_cost: Correlation = 0.0
-    """Between the resource risk and the cost risk."""
-    price_cost: Correlation = 0.0
-    """Between the price risk and the cost risk."""
+    resource_price: Correlation | None = None
+    """Between the resource risk and the price risk. Default: as in the simulated lifetimes."""
+    resource_cost: Correlation | None = None
+    """Between the resource risk and the cost risk. Default: as in the simulated lifetimes."""
+    price_cost: Correlation | None = None
+    """Between the price risk and the cost risk. Default: as in the simulated lifetimes."""
 
 
 class Credit(Section):
@@ -67,4 +67,6 @@ class Credit(Section):
     """Default: the loan's tenor."""
     target_capital: Amount | None = None
     """The capital that the investor must keep, in place of `rating`."""
-    risk_correlations: RiskCorrelations | None = None
+    maturity_years: Positive | None = None
+    """For Basel's maturity adjustment, if that is asked for. Default: `term_years`."""
+    risk_correlations: RiskCorrelations = RiskCorrelations()

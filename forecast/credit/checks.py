@@ -1,0 +1,96 @@
+"""What is wrong with a row, and what is odd about it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from forecast.credit.terms import Classes, Curve, Grade, Term, class_places
+
+# The lowest and highest value, whether each is itself allowed, and how to say so.
+_AMOUNT, _POSITIVE = (0, True, np.inf, False, "0 or more"), (0, False, np.inf, False, "above 0")
+_FRACTION = (0, True, 1, True, 'a fraction from 0 to 1, such as 0.45 or "45%"')
+RANGES = {
+    "pd": _FRACTION, "lgd": _FRACTION, "ead": _AMOUNT, "investor_capital": _AMOUNT, "target_capital": _AMOUNT,
+    "budget": _POSITIVE, "term_years": _POSITIVE, "maturity_years": _POSITIVE,
+    "correlation": (0, True, 1, False, "a fraction from 0 up to, but not, 1"),
+    "confidence": (0, False, 1, False, 'a fraction between 0 and 1, such as 0.999 or "99.9%"'),
+}  # fmt: skip
+_LONGEST_TERM_YEARS = 100
+
+
+class Remarks:
+    """A text for each row, and for each kind of remark the number of rows that got it."""
+
+    def __init__(self, rows: int) -> None:
+        self.texts = np.full(rows, "", object)
+        self.marked = np.zeros(rows, bool)
+        self.counts: dict[str, int] = {}
+
+    def add(self, rows: np.ndarray, name: str, cells: pd.Series | None, remark: str) -> None:
+        """`NAME is CELL, REMARK` for the marked rows; without cells, `NAME REMARK`."""
+        if not rows.any():
+            return
+        text: np.ndarray | str = f"{name} {remark}"
+        if cells is not None:
+            codes, distinct = pd.factorize(cells[rows], use_na_sentinel=False)
+            text = np.array([f"{name} is {_shown(cell)}, {remark}" for cell in distinct], object)[codes]
+        self.put(rows, text)
+        kind = f"{name} {remark}" if cells is None else f"{name} is {remark}"
+        self.counts[kind] = self.counts.get(kind, 0) + int(rows.sum())
+
+    def put(self, rows: np.ndarray, text: np.ndarray | str) -> None:
+        self.texts[rows & self.marked] += " "
+        self.texts[rows] += text
+        self.marked |= rows
+
+
+def _shown(cell: object) -> str:
+    return f"{cell:.6g}" if isinstance(cell, float) else repr(str(cell)[:40])
+
+
+def check_indicators(
+    terms: Sequence[Term], table: pd.DataFrame, *, typed: bool = True, unread: dict[str, np.ndarray] | None = None
+) -> tuple[Remarks, Remarks]:
+    """Errors and warnings. Only `typed` values can be slips of the unit; `unread` marks NaN that is not a blank."""
+    errors, warnings = Remarks(len(table)), Remarks(len(table))
+    for term in terms:
+        name, cells = term.name, table[term.name]
+        if isinstance(term, Classes):
+            unseen = class_places(cells, [term.base, *term.words, *term.rare]) < 0
+            remark = f"not a class that the scorer was fitted on, and is scored as {term.base or 'a blank'}."
+            warnings.add(unseen, name, cells.astype(object).fillna(""), remark)
+            continue
+        if isinstance(term, Grade):
+            places = term.places(cells)
+            blank = places == len(term.words)
+            errors.add(places < 0, name, cells, f"not one of {', '.join(term.words)}, or 0, 1 or 2 in that order.")
+        else:
+            cells = cells.astype(float)
+            values, (low, high) = cells.to_numpy(), term.usual
+            blank = np.isnan(values) & ~(unread or {}).get(name, np.zeros(len(table), bool))
+            held = " It is scored as the nearest usual value." if isinstance(term, Curve) or term.limits else ""
+            remark = f"far outside the usual {low:.4g} to {high:.4g}.{' Check its unit.' * typed}{held}"
+            warnings.add((values < low) | (values > high), name, cells, remark)
+            if typed and name == "irr_pct" and high > 5:
+                remark = "probably a fraction, but is read as per cent. Write 12 for 12%."
+                warnings.add((np.abs(values) < 1) & (values != 0), name, cells, remark)
+        if term.fill is None:
+            errors.add(blank, name, None, "is blank. Fill it in.")
+        elif not term.marks_blank:
+            warnings.add(blank, name, None, "is blank, and is scored as its median in the training data.")
+    return errors, warnings
+
+
+def check_exposure(table: pd.DataFrame, errors: Remarks, warnings: Remarks) -> None:
+    for name, (low, at_low, high, at_high, allowed) in RANGES.items():
+        if name in table:
+            values = table[name].to_numpy()
+            outside = (values < low if at_low else values <= low) | (values > high if at_high else values >= high)
+            errors.add(outside, name, table[name], f"not {allowed}.")
+    if "confidence" in table:
+        low_confidence = table["confidence"].between(0, 0.9, "neither").to_numpy()
+        warnings.add(low_confidence, "confidence", table["confidence"], "far below the usual 0.95 to 0.9999.")
+    for name in ("term_years", "maturity_years"):
+        if name in table:
+            warnings.add(table[name].to_numpy() > _LONGEST_TERM_YEARS, name, table[name], "too long for years.")

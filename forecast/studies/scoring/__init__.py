@@ -1,0 +1,1 @@
+"""Batch scoring: tables and project files in; default probability, capital and limits out."""
