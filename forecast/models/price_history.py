@@ -32,7 +32,7 @@ def by_day(frame: pd.DataFrame, zone: str, last_day: pd.Timestamp) -> tuple[pd.D
     table = frame.groupby(wall.floor(step)).mean().reindex(slots)
     skipped = slots.tz_localize(zone, ambiguous=np.ones(len(slots), bool), nonexistent="NaT").isna()
     table.loc[skipped] = table.shift(HOUR // step).loc[skipped]
-    return days, table.to_numpy(float).reshape(len(days), DAY // step, frame.shape[1])
+    return days, table.to_numpy(float, copy=True).reshape(len(days), DAY // step, frame.shape[1])
 
 
 def hourly_means(slots: np.ndarray) -> np.ndarray:

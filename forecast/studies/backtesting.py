@@ -19,7 +19,7 @@ from forecast.studies.outlooks import HORIZON_DAYS, forecast_readings, obstacle,
 from forecast.studies.project import Project, load_project
 from forecast.studies.records import on_times, records
 from forecast.studies.results import Options, Result, Settings
-from forecast.studies.schedules import schedule_table
+from forecast.studies.schedules import plant_limits, schedule_table
 from forecast.studies.site import build_site
 from forecast.studies.trading import Trading
 from forecast.studies.training import project_model, series_key
@@ -41,6 +41,7 @@ class Backtest(Result):
     name: str
     currency: str
     timezone: str
+    plants: list[dict[str, Any]]
     operation: pd.DataFrame
     daily: pd.DataFrame
 
@@ -165,6 +166,7 @@ def backtest(
     )
     return Backtest(
         name=loaded.file.name, currency=loaded.file.currency, timezone=zone, daily=daily, notes=notes,
+        plants=plant_limits(rules["headrace"]),
         operation=schedule_table(rules["headrace"], times), inputs=loaded.fingerprints(), seed=options.seed,
     )  # fmt: skip
 

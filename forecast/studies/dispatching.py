@@ -25,7 +25,7 @@ from forecast.studies.project import Project, load_project
 from forecast.studies.records import payment, records
 from forecast.studies.results import Options, Result, Settings
 from forecast.studies.scenario_files import read_scenarios, read_sold
-from forecast.studies.schedules import bids_table, schedule_table
+from forecast.studies.schedules import bids_table, plant_limits, schedule_table
 from forecast.studies.site import Site, build_site
 from forecast.studies.trading import Trading
 
@@ -38,6 +38,7 @@ class Dispatch(Result):
     currency: str
     timezone: str
     mode: str
+    plants: list[dict[str, Any]]
     schedule: pd.DataFrame
     revenue: float
     upper_bound: float
@@ -47,6 +48,8 @@ class Dispatch(Result):
     bids: pd.DataFrame | None = None
     forecasts: pd.DataFrame | None = None
     recent: pd.DataFrame | None = None
+    scenarios: ScenarioSet | None = None
+    track_record: pd.DataFrame | None = None
 
     def figures(self) -> dict[str, Any]:
         keys = ("mode", "currency", "revenue", "upper_bound", "energy_mwh", "solve_seconds")
@@ -97,7 +100,8 @@ def _result(project: Project, schedule: Schedule, times: pd.DatetimeIndex, notes
     file, energy = project.file, float(schedule.power_mw.sum() * schedule.problem.step_hours)
     return Dispatch(
         name=file.name, currency=file.currency, timezone=file.timezone, schedule=schedule_table(schedule, times),
-        revenue=schedule.revenue, energy_mwh=energy, notes=notes, inputs=project.fingerprints(), **rest,
+        plants=plant_limits(schedule), revenue=schedule.revenue, energy_mwh=energy, notes=notes,
+        inputs=project.fingerprints(), **rest,
     )  # fmt: skip
 
 
@@ -157,10 +161,11 @@ def _ahead(
         present = replace(mean_problem(problems, paths.weight).window(steps), end_value=None)
         schedule, bids = plan_ahead(present, problems, paths.weight), None
     bound = _bound(schedule)
-    details["models"] = [trained.figures() for trained in made.models.values()] if made else []
+    details["models"] = [one.figures() | {"series": name} for name, one in made.models.items()] if made else []
     return _result(
         project, schedule, times[steps], notes, mode="tomorrow" if now is None else "today", upper_bound=bound,
-        solve_seconds=time.perf_counter() - began, details=details, bids=bids, seed=options.seed, **_forecast_tables(made),
+        solve_seconds=time.perf_counter() - began, details=details, bids=bids, scenarios=paths, seed=options.seed,
+        **_forecast_tables(made),
     )  # fmt: skip
 
 
@@ -237,9 +242,13 @@ def _committed(
 def _forecast_tables(made: Forecasts | None) -> dict[str, pd.DataFrame]:
     if made is None:
         return {}
+    from forecast.models.track_record import track_record
+
+    record = [track_record(trained.model).assign(series=name) for name, trained in made.models.items()]
     ahead = [outlook.frame().assign(series=name) for name, outlook in made.outlooks.items()]
     recent = [
         values.dropna()[made.outlooks[name].issued - 4 * DAY :].reset_index().assign(series=name)
         for name, values in made.past.items()
     ]
-    return {"forecasts": pd.concat(ahead, ignore_index=True), "recent": pd.concat(recent, ignore_index=True)}
+    tables = {"forecasts": ahead, "recent": recent, "track_record": record}
+    return {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}

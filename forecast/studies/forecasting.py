@@ -53,6 +53,7 @@ class Prediction(Result):
     one_file = True
 
     kind: str
+    timezone: str
     forecast: pd.DataFrame
 
     def figures(self) -> dict[str, Any]:
@@ -91,7 +92,13 @@ def predict(name: str, file: PathLike, **keywords: Unpack[FileSettings]) -> Pred
         notes.warn(
             f"{name} has not learnt from the last {days:.0f} days. `train` with the same name updates it in seconds."
         )
-    return Prediction(kind=model.kind, forecast=outlook.frame(), notes=notes, inputs={given.file.name: reading.sha256})
+    return Prediction(
+        kind=model.kind,
+        timezone=model.timezone,
+        forecast=outlook.frame(),
+        notes=notes,
+        inputs={given.file.name: reading.sha256},
+    )
 
 
 def _read_as_trained(
@@ -114,7 +121,9 @@ def _read_as_trained(
 class Evaluation(Result):
     one_file = True
 
+    name: str
     kind: str
+    unit: str
     timezone: str
     scores: dict[str, Any]
     forecasts: pd.DataFrame
@@ -155,6 +164,7 @@ def evaluate(
     if kind == "inflow" and model.layout_["known"]:
         notes.warn(MEASURED_WEATHER)
     return Evaluation(
+        name=f"{reading.source.file.name}, {reading.column}", unit="per MWh" if kind == "price" else "m³/s",
         kind=kind, timezone=zone, scores=evaluation.scores(rolling, kind), forecasts=rolling.table,
         by_lead=evaluation.by_lead(rolling), notes=notes, inputs={source.file.name: reading.sha256}, seed=options.seed,
     )  # fmt: skip

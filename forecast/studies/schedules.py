@@ -1,5 +1,7 @@
 """Schedules and bids as tables."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -40,6 +42,14 @@ def schedule_table(schedule: Schedule, times: pd.DatetimeIndex) -> pd.DataFrame:
             columns["imbalance_cost"] = shares[index] * schedule.imbalance_costs
         parts.append(pd.DataFrame(columns))
     return pd.concat(parts).sort_values("time", kind="stable").reset_index(drop=True)
+
+
+def plant_limits(schedule: Schedule) -> list[dict[str, Any]]:
+    return [
+        {"name": plant.name, "capacity_mw": plant.limit_mw}
+        | {"min_level_m": plant.reservoir.levels_m[0], "max_level_m": plant.reservoir.levels_m[-1]}
+        for plant in schedule.problem.plants
+    ]
 
 
 def bids_table(bids: Bids, times: pd.DatetimeIndex) -> pd.DataFrame:

@@ -1,0 +1,1 @@
+"""The example study: project files that ship in data/, and series from a seeded generator."""
