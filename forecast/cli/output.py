@@ -79,9 +79,9 @@ def _progress() -> Iterator[None]:
         quarters: dict[str, int] = {}
 
         def log(stage: str, done: int, total: int) -> None:
-            if quarters.get(stage) != (quarter := 4 * done // total):
+            if quarters.get(stage) != (quarter := 4 * done // total) and (done < total or total > 1):
                 quarters[stage] = quarter
-                print(f"{printable(stage)}: {done}/{total}", file=sys.stderr, flush=True)
+                print(printable(stage) + f": {done}/{total}" * (total > 1), file=sys.stderr, flush=True)
 
         with progress.listening(log):
             yield

@@ -40,7 +40,7 @@ def cascade_bound(problem: Problem, water_values: list[np.ndarray], revenue: flo
 
 
 class _Relaxation:
-    """The unknown is each plant's premium: what its water is worth above what the plant below pays. It is never negative."""
+    """The unknown is each plant's premium, never negative: its water's worth above what the plant below pays."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

@@ -1,6 +1,7 @@
 """The best schedule when prices and inflow are known, with a bound on how much better any could be."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -8,10 +9,12 @@ from forecast.dispatch.bound import plant_bound
 from forecast.dispatch.cascade import Guide, search
 from forecast.dispatch.cascade_bound import cascade_bound
 from forecast.dispatch.linear import linear_plan
-from forecast.dispatch.problem import VOLUME, WATER_VALUE, Problem, Schedule
+from forecast.dispatch.problem import VOLUME, WATER_VALUE, Problem, Schedule, State
 from forecast.dispatch.refine import refine
 from forecast.dispatch.routing import objective
 from forecast.errors import InputError
+from forecast.plants.hydro import HydroPlant, Reservoir
+from forecast.progress import tracked
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,15 @@ def optimise(problem: Problem) -> Optimum:
     """Search for the units, refine the flows with L-BFGS, and bound what is left."""
     found, best, water_values = _solve(problem, int(np.clip(6000 / problem.length, 2, 12)))
     return Optimum(best, found.revenue, upper_bound(best, water_values))
+
+
+@cache
+def load_compiled() -> None:
+    """Solve a toy, so that the time reported for a real problem is not that of compiling or loading the loops."""
+    toy = HydroPlant("toy", 1, 10, 10, ((0, 0.9), (1, 0.9)), reservoir=Reservoir.of_area(1e4, 0, 1))
+    ones, start = np.ones((1, 3)), State.at_rest(np.array([5e3]))
+    for _ in tracked([0], "Loading the optimiser"):
+        optimise(Problem((toy,), 1.0, ones, ones, 0 * ones, 0 * ones, ones, start))
 
 
 def best_schedule(problem: Problem) -> Schedule:

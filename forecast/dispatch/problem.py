@@ -31,7 +31,7 @@ class State:
 
 @dataclass(frozen=True)
 class Position:
-    """Power sold for all plants together (NaN where nothing is), and what a MWh short or long costs besides the price."""
+    """Power sold for all plants together (NaN if open), and what a MWh short or long costs besides the price."""
 
     sold_mw: np.ndarray
     short_cost: np.ndarray
@@ -113,7 +113,7 @@ class Problem:
         return ecological, np.minimum(inflow_m3s - ecological, self.withdrawal_m3s[index])
 
     def net_and_floor(self, index: int, inflow_m3s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The inflow left for the reservoir, and the least volume after each step that can still reach the end level."""
+        """The inflow left for the reservoir, and the least volume after each step that can reach the end level."""
         ecological, withdrawal = self.bypass(index, inflow_m3s)
         net = inflow_m3s - ecological - withdrawal
         if self.end_volume_m3 is None:

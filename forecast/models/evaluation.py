@@ -31,7 +31,7 @@ class Rolling:
 def roll(model: Forecaster, frame: pd.DataFrame, start: pd.Timestamp, *, rivals: bool = True) -> Rolling:
     """Fit on what precedes `start`, then forecast at each midnight and learn from each day as it passes.
 
-    Price is scored on the delivery day. Inflow is scored on 48 hours, where none of them, nor the last before, is blank.
+    Price is scored on the delivery day; inflow on 48 hours, where none of them, nor the last before, is blank.
     """
     walk = model.fit(frame[frame.index < start]).walk(frame)
     history, leads, is_price = walk.history, scored_leads(model), model.kind == "price"

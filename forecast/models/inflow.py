@@ -20,10 +20,10 @@ MEASURED_WEATHER = (
     "if the known columns are measured weather, and not the forecasts made at the time, they flatter this result."
 )
 _MIXER = Member(
-    "flow", blocks=1, encoder=96, input_dropout=0.13, dropout=0.1, daily_rate=1.5e-3, decay=0.1, averaging=0.005, batch=128,
-    first_steps=1400, daily_steps=2, recent_share=0.06,
+    "flow", blocks=1, encoder=96, dropout=0.1, daily_rate=1e-3, decay=0.1, averaging=0.005, batch=128,
+    first_steps=1800, daily_steps=1, recent_share=0.1,
 )  # fmt: skip
-_DEEP = replace(_MIXER, blocks=2, input_dropout=0.08, dropout=0.2)
+_DEEP = replace(_MIXER, blocks=2, input_dropout=0.06, dropout=0.2)
 
 
 @dataclass(kw_only=True, eq=False)

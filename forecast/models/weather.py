@@ -17,7 +17,7 @@ _TEMPERATURE = r"(?<!water_)temp|t2m|^(t|ta|tair|tas)(_|$)"
 
 @dataclass
 class Weather:
-    """`ahead` may be read up to 48 hours past the issue; `so_far` only up to it. `runoff` is simulated flow in means."""
+    """`ahead` may be read 48 hours past the issue; `so_far` only up to it. `runoff` is simulated flow in means."""
 
     ahead: list[np.ndarray] = field(default_factory=list)
     so_far: list[np.ndarray] = field(default_factory=list)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from forecast.dispatch.bidding import Auction, bid
 from forecast.dispatch.expectation import mean_problem, plan_ahead
-from forecast.dispatch.hindsight import optimise, upper_bound
+from forecast.dispatch.hindsight import load_compiled, optimise, upper_bound
 from forecast.dispatch.problem import VOLUME, Problem, Schedule, State
 from forecast.dispatch.routing import in_transit_m3, state_after
 from forecast.errors import InputError, located
@@ -110,6 +110,7 @@ def _with_hindsight(
 ) -> Dispatch:
     known = records(project, notes, start, end)
     problem = site.problem(known.times, known.step, payment(project, notes).of(known.price), known.inflow)
+    load_compiled()
     began = time.perf_counter()
     with located(project.where):
         best = optimise(replace(problem, start=state, end_volume_m3=site.end_m3))
@@ -146,6 +147,7 @@ def _ahead(
         paths = _from_file(paths, Path(scenarios), delivery, zone, now, keep_lead_in=sales is not None)
     times = paths.times
     steps = slice(*times.searchsorted([day_start(delivery, zone), day_start(delivery + DAY, zone)]))
+    load_compiled()
     began = time.perf_counter()
     base = replace(site.problem(times, step, np.zeros(len(times)), {}), start=state)
     base = replace(base, end_value=trading.end_value(times[0], paths.mean(), step))
@@ -183,7 +185,8 @@ def _tomorrow(
         )
     if exchange.lot_mw > 0.1 * sum(plant.limit_mw for plant in trading.site.plants):
         notes.warn(
-            f"a lot of {exchange.lot_mw:g} MW is coarse for a plant of this size. Set market.lot_mw if your buyer takes less."
+            f"a lot of {exchange.lot_mw:g} MW is coarse for a plant of this size. Set market.lot_mw if your "
+            "buyer takes less."
         )
     offer = bid(problems, paths.weight, auction)
     earned = [s.plant_revenue[:, steps].sum() - s.imbalance_costs[steps].sum() for s in offer.recourse]
@@ -211,8 +214,10 @@ def _from_file(
     needed = needed if now is None else needed[needed + step > now]
     if not needed.isin(paths.times).all():
         raise InputError(
-            f"{path}: the scenarios run from {paths.times[0]:%Y-%m-%d %H:%M} to {paths.times[-1]:%Y-%m-%d %H:%M} UTC, and must "
-            f"cover {day:%Y-%m-%d} ({zone}) in steps of an hour or less. Make them with `headrace scenarios`, or set --day."
+            f"{path}: the scenarios run from {paths.times[0]:%Y-%m-%d %H:%M} to {paths.times[-1]:%Y-%m-%d %H:%M} "
+            "UTC, and must "
+            f"cover {day:%Y-%m-%d} ({zone}) in steps of an hour or less. Make them with `headrace "
+            "scenarios`, or set --day."
         )
     kept = slice(0 if keep_lead_in and now is None else paths.times.get_loc(needed[0]), None)
     return ScenarioSet(
@@ -229,7 +234,8 @@ def _committed(
     )
     if sold.iloc[:needed].isna().any():
         raise InputError(
-            f"{path} does not say what was sold at {sold.index[sold.isna()][0]:%Y-%m-%d %H:%M} UTC. Add a row, with 0 if nothing."
+            f"{path} does not say what was sold at {sold.index[sold.isna()][0]:%Y-%m-%d %H:%M} UTC. Add a row, "
+            "with 0 if nothing."
         )
     if not needed:
         raise InputError(

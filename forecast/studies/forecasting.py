@@ -71,7 +71,7 @@ class Prediction(Result):
 
 
 def predict(name: str, file: PathLike, **keywords: Unpack[FileSettings]) -> Prediction:
-    """Forecast what follows the file's last value. The file is read as it was in training, unless options say otherwise."""
+    """Forecast what follows the file's last value. The file is read as in training, unless options say otherwise."""
     from forecast.models.persistence import load
 
     (given, options), notes = split_keywords(file, keywords), Notes()
@@ -106,7 +106,8 @@ def _read_as_trained(
 ) -> Reading:
     if given.known not in ((), known) or given.observed not in ((), observed):
         raise InputError(
-            f"the model was trained with the known columns {list(known)} and the observed {list(observed)}. Omit both options."
+            f"the model was trained with the known columns {list(known)} and the observed {list(observed)}. "
+            "Omit both options."
         )
     keys = {key: getattr(given, key) or stored[key] for key in ("column", "select", "step", "timezone", "unit")}
     reading = read_series(

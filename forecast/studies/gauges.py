@@ -22,7 +22,8 @@ def starting_state(project: Project, site: Site, level: Level, flow: Level) -> S
             raise project.error(f"--level is given for {name}, which has no plant.reservoir. Leave it out.")
         if not lake.levels_m[0] <= value <= lake.levels_m[-1]:
             raise project.error(
-                f"--level is {value:g}, outside min_level_m ({lake.levels_m[0]:g}) and max_level_m ({lake.levels_m[-1]:g}) of "
+                f"--level is {value:g}, outside min_level_m ({lake.levels_m[0]:g}) and max_level_m "
+                f"({lake.levels_m[-1]:g}) of "
                 f"{name}. Give the reading in m on the same datum, or the maximum if the reservoir is spilling."
             )
         state.volume_m3[index] = lake.volume_m3(value)

@@ -32,7 +32,8 @@ def obstacle(readings: dict[str, Reading]) -> str | None:
     """Why these series cannot give a schedule for tomorrow, whatever the day."""
     for reading in readings.values():
         if reading.step > HOUR:
-            return f"{series_key(reading)}: {reading.source.file.name} is {describe_step(reading.step)}, and forecasts need hourly values"
+            found = f"{reading.source.file.name} is {describe_step(reading.step)}"
+            return f"{series_key(reading)}: {found}, and forecasts need hourly values"
     if max(r.frame.index[0] for r in readings.values()) >= min(r.end for r in readings.values()):
         return "price.file and plant.inflow.file share no dates"
     return None
@@ -59,7 +60,7 @@ class Forecasts:
     outlooks: dict[str, Outlook]
 
     def times(self, first: pd.Timestamp | None = None) -> pd.DatetimeIndex:
-        """From `first`, by default the delivery day's start, to the end of the last whole day that all forecasts cover."""
+        """From `first`, by default the delivery day's start, through the last whole day that all forecasts cover."""
         reach = min(outlook.leads.index[-1] for outlook in self.outlooks.values()) + HOUR
         days = min(HORIZON_DAYS, (day_of(reach, self.zone) - self.day).days)
         last = day_steps(self.day, self.zone, self.step, days)[-1]
@@ -120,7 +121,8 @@ def _check_recent(project: Project, reading: Reading, values: pd.Series, cut: pd
     age = cut - values.last_valid_index() - reading.step
     if age > _OLDEST_READING:
         raise project.error(
-            f"{where} has no flow after {values.last_valid_index():%Y-%m-%d %H:%M} UTC, {age / HOUR:.0f} hours before it "
+            f"{where} has no flow after {values.last_valid_index():%Y-%m-%d %H:%M} UTC, {age / HOUR:.0f} "
+            "hours before it "
             "is needed. Add newer readings, or choose another day."
         )
     if age > 24 * HOUR:

@@ -34,7 +34,8 @@ def payment(project: Project, notes: Notes) -> Payment:
     found = Payment(revenue.scheme in ("market", "premium") or (revenue.scheme == "cfd" and not price), price + added)
     if found.added:
         notes.assume(
-            f"each MWh is paid {found.added:g}{' on top of the market price' * found.on_market}, as in operating year 1."
+            f"each MWh is paid {found.added:g}{' on top of the market price' * found.on_market}, as in "
+            "operating year 1."
         )
     return found
 
@@ -93,7 +94,8 @@ def on_times(
     if filled.isna().any():
         raise project.error(
             f"{name} has no values from {filled.index[filled.isna()][0]:%Y-%m-%d %H:%M} UTC, for longer than the "
-            f"{LONGEST_FILLED[reading.kind] / HOUR:g} hours that are filled. Fill the gap, or avoid it with --from and --to."
+            f"{LONGEST_FILLED[reading.kind] / HOUR:g} hours that are filled. Fill the gap, or avoid it with "
+            "--from and --to."
         )
     if count := int(values[times[0] : times[-1]].isna().sum()):
         notes.assume(f"{name}: {count} blank steps are filled by straight lines.")

@@ -124,7 +124,8 @@ def _reservoir(section: Hydro) -> Reservoir:
     if depth + section.head_loss_m >= section.head_m:
         raise InputError(
             f"plant.head_m is {section.head_m:g}, no more than the reservoir's range ({depth:g} m) and head_loss_m "
-            f"({section.head_loss_m:g} m), which puts the tailwater above the reservoir. Give the drop from max_level_m "
+            f"({section.head_loss_m:g} m), which puts the tailwater above the reservoir. Give the drop "
+            "from max_level_m "
             "to the tailwater."
         )
     if (
@@ -153,13 +154,15 @@ def _plant(section: Hydro, notes: Notes) -> HydroPlant:
                 )
             )
         notes.assume(
-            f"{section.name} follows the generic {name} curve, times {section.generator_efficiency:g} for the generator."
+            f"{section.name} follows the generic {name} curve, times {section.generator_efficiency:g} for "
+            "the generator."
         )
         if warning := unusual_head(name, section.head_m):
             notes.warn(f"{section.name}: {warning}")
     elif points[0][0] > section.min_load or points[-1][0] < 1:
         notes.warn(
-            f"{section.name}: the efficiency points cover loads of {points[0][0]:g} to {points[-1][0]:g}, and are held level "
+            f"{section.name}: the efficiency points cover loads of {points[0][0]:g} to {points[-1][0]:g}, and "
+            "are held level "
             f"beyond, from {section.min_load:g} to 1. Set min_load, or add points."
         )
     plant = HydroPlant(

@@ -132,7 +132,7 @@ class Trading:
             lately = pd.date_range(end=times[0], periods=35 * 24, freq="h")
             shape, then = earlier(["price"], 1), earlier(["price"], 1, lately)
             level = float(pd.concat([past["price"].tail(28 * 24), ahead["price"]]).mean())
-            # Only a reservoir that outlasts a month has a stake in the seasons; for the rest, recent weeks are the better guide.
+            # Only a large reservoir has a stake in the seasons; for the rest, recent weeks are the better guide.
             if days > 60 and shape is not None and then is not None and min(level, then["price"].mean()) > 0:
                 price = shape["price"].to_numpy() * level / then["price"].mean()
             else:

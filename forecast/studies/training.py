@@ -75,7 +75,8 @@ def obtain(
     scores = trained.entry.manifest()["scores"]
     if scores["mae"] > scores["naive_mae"]:
         notes.warn(
-            f"model {name} did worse than the naive forecast out of sample ({scores['mae']:.3g} against {scores['naive_mae']:.3g})."
+            f"model {name} did worse than the naive forecast out of sample ({scores['mae']:.3g} against "
+            f"{scores['naive_mae']:.3g})."
         )
     if wanted.kind == "inflow" and trained.model.layout_["known"]:
         notes.warn(MEASURED_WEATHER)
@@ -83,7 +84,7 @@ def obtain(
 
 
 def hidden_from(frame: pd.DataFrame, cut: pd.Timestamp | None, reading: Reading) -> pd.DataFrame:
-    """A copy with no value or observed column from `cut` on. The forecasters read known columns no further than they may."""
+    """A copy with no value or observed column from `cut` on. Forecasters limit the known columns themselves."""
     frame = frame.copy()
     if cut is not None:
         frame.loc[frame.index >= cut, [VALUE, *reading.source.observed]] = float("nan")
