@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from forecast.compiled import compiled
-from forecast.dispatch.majorant import least_drawdown_m, power_majorant
+from forecast.dispatch.majorant import least_drawdown_m, least_mw_per_m3s, power_majorant
 from forecast.dispatch.moves import Moves, switching
 from forecast.dispatch.problem import AVAILABLE, FLOOR, NET_INFLOW, PRICE, RELEASE_VALUE, Problem
 from forecast.dispatch.rules import trips
@@ -36,7 +36,9 @@ def plant_bound(problem: Problem, index: int, steps: np.ndarray, work_per_step: 
     moves = Moves(flow.astype(float), units, mode, np.ascontiguousarray(power[:, band]), cost)
     volume, running, _ = problem.begins(index)
     unreleased = (volume + np.concatenate([[0], np.cumsum(steps[NET_INFLOW])]) * seconds) / cell_m3
-    first = _lattice(moves, steps, seconds, unreleased, cell_m3, storage)[:, math.ceil(unreleased[0])]
+    # Ramps and start costs keep units running at negative prices, where it is the least power that bounds revenue.
+    least_mw = flow_m3s * least_mw_per_m3s(plant) * (ramped or plant.start_cost > 0)
+    first = _lattice(moves, least_mw, steps, seconds, unreleased, cell_m3, storage)[:, math.ceil(unreleased[0])]
     starts = np.zeros(len(first))
     np.maximum.at(starts, mode, plant.start_cost * np.maximum(units - running, 0))
     paid = steps[RELEASE_VALUE] @ steps[NET_INFLOW] * seconds + steps[RELEASE_VALUE, 0] * volume
@@ -44,16 +46,17 @@ def plant_bound(problem: Problem, index: int, steps: np.ndarray, work_per_step: 
 
 
 @compiled
-def _raise(best: np.ndarray, price: float, power: np.ndarray, later: np.ndarray) -> None:
+def _raise(best: np.ndarray, price: float, power: np.ndarray, later: np.ndarray, fixed: float) -> None:
     for i in range(len(best)):
-        value = price * power[i] + later[i]
+        value = price * power[i] + later[i] + fixed
         best[i] = value if value > best[i] else best[i]
 
 
 @compiled
 def _lattice(
-    moves: Moves, steps: np.ndarray, seconds: float, unreleased: np.ndarray, cell_m3: float, storage: float
-) -> np.ndarray:
+    moves: Moves, least_mw: np.ndarray, steps: np.ndarray, seconds: float, unreleased: np.ndarray, cell_m3: float,
+    storage: float,
+) -> np.ndarray:  # fmt: skip
     """[mode of the first step, node]: the best revenue. Node 0 is the last at or below empty."""
     modes, nodes, length = moves.switch_cost.shape[1], moves.power.shape[1], steps.shape[1]
     later, best, full = np.zeros((modes, nodes)), np.empty((modes, nodes)), np.empty(nodes)
@@ -78,11 +81,12 @@ def _lattice(
             row, values, power = best[moves.mode[move]], later[moves.mode[move]], moves.power[move]
             shift = gained - int(moves.flow[move])
             first, last = min(max(-shift, 0), nodes), min(max(top + 1 - shift, 0), nodes)
+            loss = min(steps[PRICE, t], 0.0) * seconds / 3600 * least_mw[move]
             if first < last:
-                _raise(row[first:last], price, power[first + (shift + 1) // 2 :], values[first + shift :])
+                _raise(row[first:last], price, power[first + (shift + 1) // 2 :], values[first + shift :], loss)
             spilling = row[max(first, last) :]
             full[: len(spilling)] = price * power[nodes - 1] + values[top]
-            _raise(spilling, 0.0, power, full)
+            _raise(spilling, 0.0, power, full, loss)
         if t > 0:
             switch_modes(best, moves.switch_cost[int(trips(steps, t))], later)
     return best

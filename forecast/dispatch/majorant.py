@@ -4,7 +4,7 @@ import numpy as np
 
 from forecast.compiled import compiled
 from forecast.dispatch.rules import flow_range
-from forecast.plants.hydro import HydroPlant, power_mw
+from forecast.plants.hydro import MW_PER_M3S_M, HydroPlant, power_mw
 
 _SAMPLES = 8
 
@@ -21,6 +21,14 @@ def least_drawdown_m(plant: HydroPlant, mean_volume_m3: np.ndarray) -> np.ndarra
             hull.pop()
         hull.append((x, y))
     return lake.levels_m[-1] - np.interp(mean_volume_m3, *zip(*hull))
+
+
+def least_mw_per_m3s(plant: HydroPlant) -> float:
+    """No flow that the units can pass gives less power for each m³/s."""
+    loads, efficiency = np.array(plant.efficiency).T
+    lowest = np.interp(np.append(loads, [0, 1]).clip(plant.min_load, 1), loads, efficiency).min()
+    head = plant.head_m - np.ptp(plant.reservoir.levels_m) - plant.head_loss_m
+    return float(min(MW_PER_M3S_M * lowest * head, plant.limit_mw / plant.max_flow_m3s))
 
 
 def power_majorant(
