@@ -1,0 +1,129 @@
+"""Plotly figures in one style, as plain data: importing Plotly's classes would cost more than the whole page."""
+
+import html
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from forecast.report.parts import Chart, Mark
+
+# Okabe and Ito's colours, which stay apart under each kind of colour blindness. Each keeps one meaning.
+MAIN, PRICE, WATER, ADVERSE = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+LIGHT, OTHER, INK, GREY = "#56B4E9", "#CC79A7", "#1B2A33", "#8A969E"
+SERIES = (MAIN, PRICE, WATER, OTHER, LIGHT, ADVERSE)
+BLUES = [[0, "#F3F8FC"], [0.5, LIGHT], [1, "#004A75"]]
+_GRID, _QUIET = "#E6EAED", "#55626B"
+_FONT = {"family": "system-ui, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif", "size": 12, "color": _QUIET}
+
+Trace = dict[str, Any]
+Axis = dict[str, Any]
+
+
+def literal(text: object) -> str:
+    """Plotly reads tags in its labels, links among them."""
+    return html.escape(str(text), quote=False)
+
+
+def short(text: object, most: int = 22) -> str:
+    """A label for an axis. It is cut in the middle, as names in a list often differ at the end."""
+    text = str(text)
+    return literal(text if len(text) <= most else f"{text[: most - 8]}…{text[-7:]}")
+
+
+def faded(colour: str, opacity: float) -> str:
+    return f"rgba({','.join(str(int(colour[k : k + 2], 16)) for k in (1, 3, 5))},{opacity})"
+
+
+def data(values: Any) -> list[Any]:
+    """Seven digits are enough to draw with; a gap is None."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "fiu":
+        return array.astype(str).tolist()
+    return [float(f"{value:.7g}") if np.isfinite(value) else None for value in array.tolist()]
+
+
+def _trace(x: Any, y: Any, name: str, mark: tuple[str, str], **rest: Any) -> Trace:
+    """A trace with a name enters the legend, which the page draws itself so that it wraps on a phone."""
+    return {"x": data(x), "y": data(y), "name": literal(name), "mark": name and Mark(name, *mark)} | rest
+
+
+def line(x: Any, y: Any, name: str, colour: str, dash: str = "solid", *, steps: bool = False, **rest: Any) -> Trace:
+    style = {"color": colour, "width": rest.pop("width", 2), "dash": dash, "shape": "hvh" if steps else "linear"}
+    rest = {"mode": "lines" if len(x) > 1 else "markers"} | rest
+    return _trace(x, y, name, (colour, "line" if dash == "solid" else dash), type="scatter", line=style, **rest)
+
+
+def band(
+    x: Any, low: Any, high: Any, name: str, colour: str, opacity: float = 0.2, *, steps: bool = False, **rest: Any
+) -> list[Trace]:
+    fill, edge = faded(colour, opacity), {"width": 0, "shape": "hvh" if steps else "linear"}
+    common = {"type": "scatter", "mode": "lines", "line": edge, "hoverinfo": "skip"} | rest
+    return [
+        _trace(x, low, "", (fill, "area"), **common),
+        _trace(x, high, name, (fill, "area"), fill="tonexty", fillcolor=fill, **common),
+    ]
+
+
+def bars(x: Any, y: Any, name: str, colour: str, **rest: Any) -> Trace:
+    return _trace(x, y, name, (colour, "area"), type="bar", marker={"color": colour, "line": {"width": 0}}, **rest)
+
+
+def points(x: Any, y: Any, name: str, colour: str, symbol: str = "circle", size: int = 9, **rest: Any) -> Trace:
+    marker = {"color": colour, "size": size, "symbol": symbol, "line": {"color": "white", "width": 1}}
+    shape = "point" if symbol == "circle" else symbol
+    return _trace(x, y, name, (colour, shape), **{"type": "scatter", "mode": "markers", "marker": marker} | rest)
+
+
+def axis(title: str, **rest: Any) -> Axis:
+    """Zooming is off, so that a finger on a plot scrolls the page."""
+    return {
+        "title": {"text": literal(title), "standoff": 8, "font": {"size": 12}}, "automargin": True, "fixedrange": True,
+        "gridcolor": _GRID, "zerolinecolor": "#B8C2C9", "exponentformat": "none", "separatethousands": True,
+        "hoverformat": ",.4~r", "tickangle": 0,
+    } | rest  # fmt: skip
+
+
+def names_axis(names: Sequence[object], most: int = 22) -> Axis:
+    """Rows 0, 1, … from the top. They are placed by number, or Plotly would take a name like 2030 for one."""
+    ticks = {"tickvals": list(range(len(names))), "ticktext": [short(name, most) for name in names]}
+    return axis("", range=[len(names) - 0.4, -0.6], showgrid=False, zeroline=False, ticklabelstandoff=6, **ticks)
+
+
+def rule(*, x: float | None = None, y: float | None = None, label: str = "", on: str = "y") -> dict[str, Any]:
+    """A reference line across a plot; `on` is the axis of a level one."""
+    place: dict[str, Any] = {"xref": "paper", "x0": 0, "x1": 1, "yref": on, "y0": y, "y1": y}
+    text = {"text": literal(label), "font": {"size": 11, "color": INK}, "textangle": 0, "textposition": "end"}
+    if x is None:
+        text |= {"yanchor": "bottom"}
+    else:
+        place = {"xref": "x", "x0": x, "x1": x, "yref": "paper", "y0": 0, "y1": 1}
+        text |= {"xanchor": "center", "yanchor": "bottom"}
+    return {"type": "line", "line": {"color": _QUIET, "width": 1, "dash": "dot"}, "label": text} | place
+
+
+def chart(
+    title: str, caption: str, traces: Sequence[Trace], x: Axis, *panels: Axis, height: int = 300, half: bool = False,
+    **layout: Any,
+) -> Chart:  # fmt: skip
+    """Several `panels` stand one above the other on the same `x`, as axes y, y2, …; there is never a second scale."""
+    gap, count = 0.055, len(panels)
+    tall = (1 - gap * (count - 1)) / count
+    sideways = "tickvals" in panels[0] and not panels[0].get("showgrid", True)
+    ticks = {"ticks": "outside", "ticklen": 4, "tickcolor": "#B8C2C9", "linecolor": "#B8C2C9", "showline": True}
+    axes = {
+        "xaxis": {"showgrid": sideways, "zeroline": sideways, "anchor": f"y{count}" if count > 1 else "y"} | ticks | x
+    }
+    for k, panel in enumerate(panels):
+        top = 1 - k * (tall + gap)
+        axes[f"yaxis{k + 1 if k else ''}"] = panel | {"domain": [max(top - tall, 0), top]}
+    common = {
+        "font": _FONT, "showlegend": False, "margin": {"l": 52, "r": 18, "t": 18, "b": 40}, "dragmode": False,
+        "paper_bgcolor": "white", "plot_bgcolor": "white", "hovermode": "closest" if sideways else "x unified",
+        "hoverlabel": {"namelength": -1}, "barmode": "relative",
+    }  # fmt: skip
+    legend = list(dict.fromkeys(trace["mark"] for trace in traces if trace.get("mark")))
+    drawn = [{key: value for key, value in trace.items() if key != "mark"} for trace in traces]
+    return Chart(
+        title, caption, {"data": drawn, "layout": common | axes | layout}, legend * (len(legend) > 1), height, half
+    )

@@ -1,0 +1,97 @@
+"""The page of `backtest`."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from forecast.report import charts
+from forecast.report.pages import operation
+from forecast.report.parts import Chart, Key, Page, Section, Table
+from forecast.report.timeline import days_axis
+from forecast.report.wording import Scale, amount, counted, day, in_parts, number, percent
+
+if TYPE_CHECKING:
+    from forecast.studies.backtesting import Backtest
+
+_RULES = {
+    "hindsight": ("Hindsight", charts.INK, "dot", "The best schedule with prices and inflow known in advance."),
+    "headrace": ("Headrace", charts.MAIN, "solid", "Bid curves over scenarios, and a new plan each hour."),
+    "scenarios_adapted": (
+        "Scenarios, adapted",
+        charts.LIGHT,
+        "dash",
+        "As Headrace, but one quantity a step, not a curve.",
+    ),
+    "point_adapted": ("One forecast, adapted", charts.OTHER, "dash", "Sold on one forecast, and a new plan each hour."),
+    "point_schedule": ("One forecast", charts.PRICE, "solid", "A fixed schedule, sold on one forecast."),
+    "metered": ("As metered", charts.ADVERSE, "dash", "The plant's real output, at the same prices."),
+    "run_of_river": ("Run of river", charts.GREY, "solid", "The water is used as it comes, whatever the price."),
+}
+
+
+def page(result: "Backtest") -> Page:
+    figures, money = result.figures(), result.currency
+    daily = result.daily.set_index(pd.DatetimeIndex(result.daily["day"]))
+    daily = daily[[rule for rule in _RULES if rule in daily]]
+    totals = daily.sum()
+    own, comparisons = totals["headrace"], []
+    for rule, words in (("metered", "the metered output"), ("run_of_river", "running as the river flows"),
+                        ("point_schedule", "a fixed schedule on one forecast")):  # fmt: skip
+        if rule in totals:
+            gain = own - totals[rule]
+            share = f" ({percent(abs(gain) / totals[rule])})" if totals[rule] > 0 else ""
+            comparisons.append(f"{amount(abs(gain), money)}{share} {'more' if gain >= 0 else 'less'} than {words}")
+    captured = f", or {percent(figures['capture'])} of what hindsight could" if totals["hindsight"] > 0 else ""
+    answer = [
+        f"Over {counted(len(daily), 'day')} from {day(daily.index[0])} to {day(daily.index[-1])}, bidding on what was "
+        f"known at the time would have earned {amount(own, money)} after imbalance costs{captured}.",
+        f"That is {', and '.join(comparisons)}.",
+    ]
+    river = totals["run_of_river"]
+    keys = [
+        Key("Revenue", *in_parts(own, money), "after imbalance and start costs"),
+        Key("Share of hindsight", percent(figures["capture"]), "", f"of {amount(totals['hindsight'], money)}"),
+        Key(
+            "Over run of river",
+            percent(own / river - 1 if river > 0 else None, signed=True),
+            "",
+            amount(own - river, money),
+        ),
+        Key("Imbalance cost", *in_parts(figures["imbalance_cost"], money), "for output that differed from sales"),
+    ]
+    rows = [
+        [_RULES[rule][0], number(total), percent(figures["rules"][rule]["capture"]),
+         number(total - own, signed=True) if rule != "headrace" else ""]
+        for rule, total in totals.sort_values(ascending=False).items()
+    ]  # fmt: skip
+    header = ["Rule", f"Revenue, {money}", "Share of hindsight", f"Beside Headrace, {money}"]
+    table = Table("Revenue of each rule", header, rows, marked=[row[0] for row in rows].index("Headrace"))
+    plots = operation.long_schedule(result.operation, result.plants, money, result.timezone)
+    gains = daily.sub(daily["run_of_river"], axis=0)
+    sections = [
+        Section("Beside the other rules", "Every rule meets the same prices and the same river.", [
+            table,
+            _cumulative("Cumulative revenue", "", daily, result),
+            _cumulative("Cumulative gain over run of river", "The same lines, less the run of river's.", gains, result),
+            _months(daily, money),
+        ]),
+        Section("How the plant was run", "", [*plots, operation.water_table(result.operation, money)]),
+    ]  # fmt: skip
+    return Page("Backtest", result.name, answer, keys, sections, {_RULES[rule][0]: _RULES[rule][3] for rule in daily})
+
+
+def _cumulative(title: str, caption: str, daily: pd.DataFrame, result: "Backtest") -> Chart:
+    scale, x = Scale.of(daily.cumsum(), result.currency), daily.index.strftime("%Y-%m-%d")
+    traces = [
+        charts.line(x, daily[rule].cumsum() / scale.factor, *_RULES[rule][:3], width=2.6 if rule == "headrace" else 1.6)
+        for rule in daily
+    ]
+    y = charts.axis(f"Cumulative, {scale.unit}", rangemode="tozero")
+    return charts.chart(title, caption, traces, days_axis(result.timezone), y)
+
+
+def _months(daily: pd.DataFrame, money: str) -> Table | None:
+    months = daily.resample("MS").sum()
+    rows = [[f"{month:%b %Y}", *map(number, row)] for month, row in months.iterrows()]
+    header = ["Month", *(_RULES[rule][0] for rule in months)]
+    return Table(f"Revenue by month, {money}", header, rows, folded=len(rows) > 13) if len(rows) > 1 else None

@@ -1,0 +1,54 @@
+"""Tomorrow's bid curves."""
+
+import numpy as np
+import pandas as pd
+
+from forecast.report import charts
+from forecast.report.parts import Section
+from forecast.report.timeline import Timeline, step_between
+
+_STYLES = ((charts.MAIN, "solid"), (charts.WATER, "dash"), (charts.OTHER, "solid"), (charts.INK, "dot"))
+
+
+def bids_section(bids: pd.DataFrame, expected: pd.Series, currency: str, zone: str) -> Section:
+    """`expected` is the price that the schedule was planned at, by time."""
+    curves = {time: curve[["price", "power_mw"]].to_numpy().T for time, curve in bids.groupby("time")}
+    times, step = pd.DatetimeIndex(list(curves)), step_between(list(curves))
+    expected = expected.reindex(times)
+    # The first and last points lie at the exchange's limits, far from where anything changes.
+    telling = np.concatenate([expected.dropna(), *(price[1:-1] for price, _ in curves.values())])
+    margin = max(0.06 * np.ptp(telling), 0.05 * np.abs(telling).max(), 1.0)
+    low, high = telling.min() - margin, telling.max() + margin
+    grid, clock = np.linspace(low, high, 160), Timeline(times[0], times[-1] + step, zone)
+    x, price_title = clock.middles(times, step), f"Cleared price, {currency}/MWh"
+    offered = np.array([np.interp(grid, *curve) for curve in curves.values()]).T
+    bar = {"title": {"text": "MW"}, "thickness": 10, "outlinewidth": 0, "xpad": 4}
+    surface = {
+        "type": "heatmap", "x": charts.data(x), "y": charts.data(grid), "z": offered.round(3).tolist(), "zmin": 0,
+        "zmax": max(offered.max(), 1e-3), "colorscale": charts.BLUES, "colorbar": bar,
+        "hovertemplate": "%{x}<br>%{z} MW at %{y}<extra></extra>",
+    }  # fmt: skip
+    planned = charts.line(
+        [0, *x, x[-1] + x[0]], np.pad(expected, 1, "edge"), "Expected price", charts.PRICE, steps=True
+    )
+    lines = []
+    order = np.argsort(expected.to_numpy(), kind="stable")
+    for row, style in zip(sorted(set(order[np.linspace(0, len(order) - 1, 4).astype(int)])), _STYLES):
+        price, power = curves[times[row]]
+        shown = np.array([low, *price[(price > low) & (price < high)], high])
+        label = f"{times[row].tz_convert(zone):%H:%M}"
+        lines.append(charts.line(shown, np.interp(shown, price, power), label, *style))
+    responsive = any(np.ptp(power[price > 0]) > 0 for price, power in curves.values() if (price > 0).any())
+    lead = (
+        "Each step has a curve: the higher the price clears, the more is sold, and water is kept when it clears low."
+        if responsive
+        else "Each step offers one quantity, whatever positive price clears."
+    )
+    return Section("Bids", lead, [
+        charts.chart("What is offered, at each time and price", "Darker is more. The line is the expected price.",
+                     [surface, planned], clock.axis(), charts.axis(price_title, range=[low, high]), half=True,
+                     hovermode="closest"),
+        charts.chart("Bid curves", "The cheapest and the dearest step, and two between. All are in bids.csv.", lines,
+                     charts.axis(price_title, range=[low, high]), charts.axis("Offered, MW", rangemode="tozero"),
+                     half=True, hovermode="closest"),
+    ])  # fmt: skip

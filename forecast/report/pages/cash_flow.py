@@ -1,0 +1,132 @@
+"""A project's cash flow, and how well it covers the loan."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from forecast.report import charts
+from forecast.report.charts import ADVERSE, GREY, INK, LIGHT, MAIN, OTHER, PRICE
+from forecast.report.pages.value import is_certain, of_best
+from forecast.report.parts import Chart, Section, Table
+from forecast.report.wording import Scale, amount, chance, exists, number
+
+if TYPE_CHECKING:
+    from forecast.studies.appraisal.job import Appraisal
+
+_COVER = {
+    "min_dscr": "Minimum DSCR",
+    "mean_dscr": "Mean DSCR",
+    "min_dscr_after_tax": "Minimum DSCR after tax and refurbishment",
+    "llcr": "Loan life cover ratio",
+}
+
+
+def has_loan(result: "Appraisal") -> bool:
+    return exists(result.best["min_dscr"]["p50"])
+
+
+def cash_flow_section(result: "Appraisal") -> Section:
+    best, money, flows = result.best, result.currency, of_best(result, result.cash_flow).set_index("year")
+    equity = -flows.loc[:0, "equity_cash_flow"].sum()
+    lead = f"In the base case the owners put in {amount(equity, money)} before operation starts"
+    parts: list[Chart | Table] = [_uses(flows, money), _equity(result, flows)]
+    if not has_loan(result):
+        return Section("Cash flow", f"{lead}. There is no loan.", [*parts, _by_year(flows, money)])
+    lead += (
+        f", and {amount(best['base_case']['debt'], money)} is then owed. Its lowest DSCR is "
+        f"{number(best['base_case']['min_dscr'], 2)}."
+    )
+    if exists(best["p90_debt"]):
+        target = result.base_cases[best["name"]].terms.debt.target_dscr or 1.3
+        lead += f" With P90 energy every year, a sculpted loan of {amount(best['p90_debt'], money)} would keep a DSCR of {target:.2f}."
+    columns = {"p50": "Value"} if is_certain(result) else {"mean": "Mean", "p90": "P90", "p50": "P50", "p10": "P10"}
+    rows = [[label, *(number(best[name][part], 2) for part in columns)] for name, label in _COVER.items()]
+    caption = "Each lifetime has its own worst year, so the minimum lies below the band of any single year."
+    cover = Table("Cover of the loan", ["", *columns.values()], rows, caption * (len(columns) > 1))
+    return Section("Cash flow and debt", lead, [*parts, _dscr(result, flows), cover, _by_year(flows, money)])
+
+
+def _uses(flows: pd.DataFrame, money: str) -> Chart:
+    years = flows.loc[1:]
+    uses = {
+        "Running costs": (years["opex"], GREY),
+        "Refurbishment and closing": (years["refurbishment"] + years["closing_cost"], OTHER),
+        "Tax": (years["tax"], INK),
+        "Debt service": (years["interest"] + years["principal"], PRICE),
+        "Into the reserve": (flows["reserve_balance"].diff().loc[1:], LIGHT),
+        "To the owners": (years["equity_cash_flow"], MAIN),
+    }
+    scale = Scale.of([values for values, _ in uses.values()] + [years["revenue"]], money)
+    traces = [
+        charts.bars(years.index, values / scale.factor, name, colour)
+        for name, (values, colour) in uses.items()
+        if values.abs().max() > 1e-9 * scale.factor
+    ]
+    caption = (
+        "The bars add up to the year's revenue. Below zero, money comes from the reserve, the owners or a tax refund."
+    )
+    axes = charts.axis("Operating year"), charts.axis(f"Cash, {scale.unit}")
+    return charts.chart("Where the revenue goes, in the base case", caption, traces, *axes, bargap=0.2)
+
+
+def _equity(result: "Appraisal", flows: pd.DataFrame) -> Chart:
+    bands, base = of_best(result, result.bands), flows["equity_cash_flow"]
+    scale = Scale.of(base, result.currency)
+    traces = [charts.bars(flows.index, base / scale.factor, "Base case", MAIN)]
+    if not is_certain(result):
+        low, high = (bands[f"equity_cash_flow_p{level}"] / scale.factor for level in (90, 10))
+        traces += charts.band(bands["year"], low, high, "From P90 to P10", MAIN)
+    axes = charts.axis("Year (0 ends the building)"), charts.axis(f"Cash, {scale.unit}")
+    return charts.chart("The owners' cash flow", "After tax and debt service.", traces, *axes, half=has_loan(result))
+
+
+def _dscr(result: "Appraisal", flows: pd.DataFrame) -> Chart:
+    bands = of_best(result, result.bands).set_index("year").dropna(subset="dscr_p50")
+    traces = [charts.line(bands.index, flows["dscr"].reindex(bands.index), "Base case", MAIN)]
+    if not is_certain(result):
+        traces = charts.band(bands.index, bands["dscr_p90"], bands["dscr_p10"], "From P90 to P10", MAIN) + traces
+        traces.append(charts.line(bands.index, bands["dscr_p90"], "P90", ADVERSE, "dash", width=1.5))
+    marks = [charts.rule(y=1, label="service just covered")]
+    if (lockup := result.base_cases[result.best["name"]].terms.debt.lockup_dscr) > 1:
+        traces.append(charts.line(bands.index, [lockup] * len(bands), "Dividend lock-up", GREY, width=1))
+    caption = f"Cash and reserve fall short at least once in {chance(result.best['chance_of_default'])} of lifetimes."
+    y = charts.axis(
+        "DSCR, times", range=[min(bands["dscr_p90"].min(), 0), 1.1 * max(bands["dscr_p10"].max(), lockup, 1)]
+    )
+    return charts.chart(
+        "Debt service cover", caption, traces, charts.axis("Operating year"), y, shapes=marks, half=True
+    )
+
+
+def _by_year(flows: pd.DataFrame, money: str) -> Table:
+    factor, unit = (
+        (1e6, "million ")
+        if flows["capex"].sum() >= 1e9
+        else (1e3, "thousand ")
+        if flows["capex"].sum() >= 1e6
+        else (1, "")
+    )
+    columns = {
+        "Revenue": flows["revenue"],
+        "Running costs": -flows["opex"],
+        "Capex, renewal and closing": -flows["capex"] - flows["refurbishment"] - flows["closing_cost"],
+        "Grant": flows["grant"],
+        "Tax": -flows["tax"],
+        "Loan drawn or repaid": flows["debt_drawn"] - flows["principal"],
+        "Interest": -flows["interest"],
+        "Reserve": flows["reserve_balance"].shift(fill_value=0) - flows["reserve_balance"],
+        "To the owners": flows["equity_cash_flow"],
+    }
+    table = pd.DataFrame({name: values / factor for name, values in columns.items() if values.any()})
+    dscr = flows["dscr"].dropna()
+    rows = [
+        [
+            number(year),
+            *(number(value) if value else "" for value in row),
+            *[number(dscr[year], 2) if year in dscr else ""] * bool(len(dscr)),
+        ]
+        for year, row in table.iterrows()
+    ]
+    header = ["Year", *table, *["DSCR"] * bool(len(dscr))]
+    caption = "Each row adds up to what goes to the owners. cash_flow.xlsx has every line as a formula."
+    return Table(f"The base case by year, {unit}{money}", header, rows, caption, folded=True)

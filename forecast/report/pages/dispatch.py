@@ -1,0 +1,132 @@
+"""The page of `dispatch`: tomorrow, the rest of today, or a period with hindsight."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from forecast.report.pages import fans, operation
+from forecast.report.pages.bids import bids_section
+from forecast.report.parts import Chart, Key, Page, Section, Table
+from forecast.report.wording import amount, capital, day, in_parts, listed, number, percent, rounded
+from forecast.series.clock import DAY
+
+if TYPE_CHECKING:
+    from forecast.studies.dispatching import Dispatch
+
+
+def page(result: "Dispatch") -> Page:
+    return _with_hindsight(result) if result.mode == "hindsight" else _ahead(result)
+
+
+def _price_key(result: "Dispatch") -> Key:
+    schedule = result.schedule
+    earned = (schedule["price"] @ schedule["power_mw"]) / schedule["power_mw"].sum() if result.energy_mwh else None
+    remark = f"the mean price is {number(schedule['price'].mean(), 2)}"
+    return Key("Price earned", number(earned, 2), f"{result.currency}/MWh" if result.energy_mwh else "", remark)
+
+
+def _with_hindsight(result: "Dispatch") -> Page:
+    money, days = result.currency, operation.local_days(result.schedule, result.timezone)
+    answer = [
+        f"Had prices and inflow been known in advance, the best schedule found from {day(days.min())} to "
+        f"{day(days.max())} would have earned {amount(result.revenue, money)} from {rounded(result.energy_mwh)} MWh. "
+        f"No schedule can earn more than {amount(result.upper_bound, money)}.",
+        "Nobody operates with hindsight: this is a yardstick for real operation, not a forecast of it.",
+    ]
+    gap = result.upper_bound / result.revenue - 1 if result.revenue > 0 else None
+    keys = [
+        Key("Revenue", *in_parts(result.revenue, money), "with hindsight"),
+        Key(
+            "Upper bound",
+            *in_parts(result.upper_bound, money),
+            f"{percent(gap, 2)} above it" if gap is not None else "",
+        ),
+        Key("Energy", rounded(result.energy_mwh), "MWh"),
+        _price_key(result),
+    ]
+    plots = operation.long_schedule(result.schedule, result.plants, money, result.timezone)
+    section = Section("The schedule", "", [*plots, operation.water_table(result.schedule, money)])
+    return Page("Best schedule with hindsight", result.name, answer, keys, [section])
+
+
+def _ahead(result: "Dispatch") -> Page:
+    schedule, money, zone = result.schedule, result.currency, result.timezone
+    first, today = schedule["time"].min().tz_convert(zone), result.mode == "today"
+    expected = result.details.get("expected_revenue", result.revenue)
+    when = f"From {first:%H:%M} on {first:%A} {day(first)}" if today else f"On {first:%A} {day(first)}"
+    answer = f"{when} the plan is to generate {rounded(result.energy_mwh)} MWh"
+    if result.bids is None:
+        answer += f", worth {amount(result.revenue, money)}."
+    else:
+        count = result.details["scenarios"]
+        over = f"over {count:,} scenarios of price and inflow" if count > 1 else "in the one scenario"
+        answer += f". The bids are expected to earn {amount(expected, money)}, {over}."
+    power = schedule.groupby("time")["power_mw"].sum()
+    keys = [
+        Key("Expected revenue", *in_parts(expected, money), day(first)),
+        Key("Planned energy", rounded(result.energy_mwh), "MWh", f"at most {rounded(power.max())} MW"),
+        _price_key(result),
+    ]
+    lead = (
+        f"At the expected prices and inflow, this schedule is worth {amount(result.revenue, money)}. "
+        f"None that leaves as much water can earn more than {amount(result.upper_bound, money)}."
+    )
+    parts = [
+        operation.in_steps(f"Price, power and level on {day(first)}", "", schedule, result.plants, money, zone),
+        operation.water_table(schedule, money),
+        operation.steps_table(schedule, money, zone),
+    ]
+    sections = [Section("The rest of today" if today else "Tomorrow's schedule", lead, parts)]
+    if result.bids is not None:
+        sections.append(bids_section(result.bids, schedule.groupby("time")["price"].mean(), money, zone))
+    if result.forecasts is not None:
+        sections += _forecast_sections(result, result.forecasts)
+    kind = "Plan for the rest of today" if today else "Schedule and bids"
+    return Page(kind, result.name, [answer], keys, sections, fans.TERMS if result.forecasts is not None else {})
+
+
+def _about(series: str, result: "Dispatch") -> tuple[str, str, str]:
+    """Its label, kind and unit."""
+    if series == "price":
+        return "price", "price", f"{result.currency}/MWh"
+    return "inflow" + f" at {series.removeprefix('inflow_')}" * (len(result.plants) > 1), "inflow", "m³/s"
+
+
+def _forecast_sections(result: "Dispatch", forecasts: pd.DataFrame) -> list[Section]:
+    ahead, past, scored, zone = list[Chart](), list[Chart](), {}, result.timezone
+    recent = (result.recent if result.recent is not None else forecasts[:0]).rename(columns={"value": "actual"})
+    for series, rows in forecasts.groupby("series", sort=False):
+        label, kind, unit = _about(str(series), result)
+        title = f"{capital(label)}: the last days, and the forecast"
+        ahead.append(fans.fan(title, "", rows, recent[recent["series"] == series], kind, unit, zone))
+    record = result.track_record
+    for series, rows in record.groupby("series", sort=False) if record is not None and len(record) else ():
+        (label, kind, unit), last = _about(series, result), rows[rows["time"] > rows["time"].max() - 7 * DAY]
+        caption = "Each day shows the forecast that was issued for it."
+        past.append(fans.fan(f"{capital(label)}: the last week's forecasts", caption, last, last, kind, unit, zone))
+        scored[series] = rows
+    models, gains, rows = result.details.get("models", []), [], []
+    for model in models:
+        label, _, unit = _about(model["series"], result)
+        inside = percent(fans.coverage(scored[model["series"]])[90], 0) if model["series"] in scored else "none"
+        rows.append([f"{capital(label)}, {unit}", rounded(model["mae"]), rounded(model["naive_mae"]), inside])
+        if model["naive_mae"] > 0:
+            gain = 1 - model["mae"] / model["naive_mae"]
+            gains.append(f"{percent(abs(gain), 0)} {'lower' if gain >= 0 else 'higher'} for {label}")
+    stored = listed(
+        f"{model['name']} (version {model['version']}, {model['forecasts']:,} forecasts)" for model in models
+    )
+    caption = f"Errors are over all the stored forecasts of {stored}. The bands are tried on up to the last 13 weeks."
+    table = Table(
+        "Mean error, out of sample",
+        ["Series", "Headrace", "Naive", "Inside the 90% band"],
+        rows,
+        caption,
+        half=bool(scored),
+    )
+    labelled = {capital(_about(name, result)[0]): (_about(name, result)[1], rows) for name, rows in scored.items()}
+    lead = f"Out of sample, beside the naive forecast's, the mean error was {listed(gains)}." if gains else ""
+    return [
+        Section("Forecasts", "The plan rests on these forecasts and on the errors that they have made before.", ahead),
+        Section("How the forecasts have done", lead, [*past, fans.calibration(labelled) if scored else None, table]),
+    ]

@@ -1,0 +1,147 @@
+"""A schedule, planned or operated: price, power and level on one clock."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from forecast.report import charts
+from forecast.report.charts import INK, PRICE, WATER, Axis, Trace
+from forecast.report.parts import Chart, Table
+from forecast.report.timeline import Timeline, days_axis, step_between
+from forecast.report.wording import number, rounded
+
+Plants = list[dict[str, Any]]
+_COLOURS = (charts.MAIN, charts.LIGHT, charts.OTHER, charts.WATER, charts.GREY, charts.ADVERSE)
+
+
+def local_days(schedule: pd.DataFrame, zone: str) -> pd.Series:
+    return schedule["time"].dt.tz_convert(zone).dt.tz_localize(None).dt.normalize()
+
+
+def _by_plant(schedule: pd.DataFrame, column: str, plants: Plants) -> pd.DataFrame:
+    return schedule.pivot(index="time", columns="plant", values=column)[[plant["name"] for plant in plants]]
+
+
+def _power(schedule: pd.DataFrame, plants: Plants) -> pd.DataFrame:
+    """A column a plant, while there are colours to tell them apart."""
+    power = _by_plant(schedule, "power_mw", plants)
+    return power if 1 < len(plants) <= len(_COLOURS) else power.sum(axis=1).to_frame("Power")
+
+
+def _levels(schedule: pd.DataFrame, plants: Plants) -> tuple[pd.DataFrame, Axis, list[dict[str, Any]]] | None:
+    """One reservoir's level in metres, or several as shares of their ranges; then the axis and the limits."""
+    stores = [plant for plant in plants if plant["max_level_m"] > plant["min_level_m"]]
+    if not stores:
+        return None
+    levels = _by_plant(schedule, "level_m", stores)
+    low, high = (np.array([plant[key] for plant in stores]) for key in ("min_level_m", "max_level_m"))
+    bottom, top, title = low[0], high[0], "Level, m"
+    if len(stores) > 1:
+        levels, bottom, top, title = 100 * (levels - low) / (high - low), 0, 100, "Level, % of range"
+    margin = (top - bottom) * 0.06
+    axis = charts.axis(title, range=[bottom - margin, top + 3 * margin], hoverformat=",.2f", zeroline=False)
+    return levels, axis, [charts.rule(y=top, label="highest", on="y3"), charts.rule(y=bottom, label="lowest", on="y3")]
+
+
+def _level_lines(x: Any, levels: pd.DataFrame, plants: Plants, width: float = 2) -> list[Trace]:
+    if not 1 < len(plants) <= len(_COLOURS):
+        return [charts.line(x, levels[name], "Level", WATER, yaxis="y3", width=width) for name in levels]
+    colours = {plant["name"]: colour for plant, colour in zip(plants, _COLOURS)}
+    return [charts.line(x, levels[name], name, colours[name], yaxis="y3", width=width, mark=None) for name in levels]
+
+
+def in_steps(title: str, caption: str, schedule: pd.DataFrame, plants: Plants, currency: str, zone: str) -> Chart:
+    step, power = step_between(schedule["time"]), _power(schedule, plants)
+    clock, price = Timeline(power.index[0], power.index[-1] + step, zone), schedule.groupby("time")["price"].mean()
+    x = clock.middles(power.index, step)
+    edged = [0, *x, x[-1] + x[0]]
+    traces = [charts.line(edged, np.pad(price, 1, "edge"), "Price", PRICE, steps=True)]
+    traces += [charts.bars(x, power[name], name, colour, yaxis="y2") for name, colour in zip(power, _COLOURS)]
+    if "sold_mw" in schedule and schedule["sold_mw"].notna().any():
+        sold = schedule.groupby("time")["sold_mw"].sum(min_count=1)
+        traces.append(charts.line(edged, np.pad(sold, 1, "edge"), "Sold", INK, steps=True, yaxis="y2", width=1.2))
+    capacity = sum(plant["capacity_mw"] for plant in plants)
+    panels = [charts.axis(f"Price, {currency}/MWh"), charts.axis("Power, MW", range=[0, 1.16 * capacity])]
+    shapes = [charts.rule(y=capacity, label="capacity", on="y2")]
+    if found := _levels(schedule, plants):
+        traces += _level_lines(clock.ends(power.index, step), found[0], plants)
+        panels, shapes = [*panels, found[1]], shapes + found[2]
+    return charts.chart(
+        title, caption, traces, clock.axis(), *panels, height=60 + 135 * len(panels), shapes=shapes,
+        bargap=0.12 * (len(x) <= 48),
+    )  # fmt: skip
+
+
+def in_days(title: str, schedule: pd.DataFrame, plants: Plants, currency: str, zone: str) -> Chart:
+    days = local_days(schedule, zone).groupby(schedule["time"]).first()
+    price = schedule.groupby("time")["price"].mean().groupby(days).agg(["min", "mean", "max"])
+    x, power = price.index.strftime("%Y-%m-%d"), _power(schedule, plants).groupby(days).mean()
+    traces = charts.band(x, price["min"], price["max"], "Range of prices", PRICE, 0.25)
+    traces.append(charts.line(x, price["mean"], "Price", PRICE, width=1.3))
+    traces += [charts.bars(x, power[name], name, colour, yaxis="y2") for name, colour in zip(power, _COLOURS)]
+    panels, shapes = [charts.axis(f"Price, {currency}/MWh"), charts.axis("Power, MW")], []
+    if found := _levels(schedule, plants):
+        traces += _level_lines(x, found[0].groupby(days).mean(), plants, 1.3)
+        panels, shapes = [*panels, found[1]], found[2]
+    return charts.chart(
+        title, "Means of each day.", traces, days_axis(zone), *panels, height=70 + 135 * len(panels), shapes=shapes,
+        bargap=0,
+    )  # fmt: skip
+
+
+def long_schedule(schedule: pd.DataFrame, plants: Plants, currency: str, zone: str) -> list[Chart]:
+    """Every step of a fortnight or less. Of more, the days, and then the steps of the week of median revenue."""
+    days = local_days(schedule, zone)
+    if days.nunique() <= 15:
+        return [in_steps("Price, power and level", "", schedule, plants, currency, zone)]
+    week = (days - days.min()).dt.days // 7
+    earned = schedule["revenue"].groupby(week).sum().iloc[:-1].sort_values()
+    typical = schedule[week == earned.index[len(earned) // 2]]
+    first = days[typical.index].min()
+    title, caption = f"A typical week, from {first.day} {first:%B %Y}", "The week of median revenue, step by step."
+    return [
+        in_days("The whole period", schedule, plants, currency, zone),
+        in_steps(title, caption, typical, plants, currency, zone),
+    ]
+
+
+def water_table(schedule: pd.DataFrame, currency: str) -> Table:
+    hours = step_between(schedule["time"]) / pd.Timedelta(hours=1)
+    sums = schedule.groupby("plant", sort=False)[["power_mw", "revenue"]].sum()
+    flows = schedule.groupby("plant", sort=False)[["inflow_m3s", "turbine_m3s", "spill_m3s", "ecological_m3s"]].mean()
+    rows = [
+        [
+            str(name),
+            rounded(hours * row["power_mw"]),
+            number(row["revenue"]),
+            *(number(flow, 2) for flow in flows.loc[name]),
+        ]
+        for name, row in sums.iterrows()
+    ]
+    header = [
+        "Plant",
+        "Energy, MWh",
+        f"Revenue, {currency}",
+        "Inflow, m³/s",
+        "Turbine, m³/s",
+        "Spill, m³/s",
+        "Ecological, m³/s",
+    ]
+    return Table("Energy and water", header, rows, "Flows are means over the period.")
+
+
+def steps_table(schedule: pd.DataFrame, currency: str, zone: str) -> Table:
+    several, local = schedule["plant"].nunique() > 1, schedule["time"].dt.tz_convert(zone)
+    times = local.dt.strftime("%H:%M" + " %Z" * (local.dt.strftime("%z").nunique() > 1))
+    columns = {
+        f"Price, {currency}/MWh": ("price", 2), "Power, MW": ("power_mw", 2), "Units on": ("units_on", 0),
+        "Turbine, m³/s": ("turbine_m3s", 2), "Spill, m³/s": ("spill_m3s", 2), "Level at the end, m": ("level_m", 2),
+        f"Revenue, {currency}": ("revenue", 0),
+    }  # fmt: skip
+    rows = [
+        [time, *[row["plant"]] * several, *(number(row[name], decimals) for name, decimals in columns.values())]
+        for time, row in zip(times, schedule.to_dict("records"))
+    ]
+    header = ["From", *["Plant"] * several, *columns]
+    return Table("The schedule, step by step", header, rows, words=(0, 1)[: 1 + several], folded=True)

@@ -1,0 +1,149 @@
+"""The credit score of one appraised project."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from forecast.report import charts
+from forecast.report.parts import Chart, Key, Page, Section, Table
+from forecast.report.wording import amount, capital, chance, exists, in_parts, number, percent, rounded
+
+if TYPE_CHECKING:
+    from forecast.studies.scoring.projects import ProjectScore
+
+TERMS = {
+    "Default probability": "The scorer's, from the project's indicators. The published scorer rests on expert opinion, "
+    "not on observed defaults, and states no horizon.",
+    "Expected loss": "The default probability times the share lost in a default, times the exposure.",
+    "Economic capital": "What the lender must hold against losses beyond the expected one, at the stated confidence.",
+}
+LIMITS = {"free capital": "set by the investor's free capital", "k_factor": "set by the K factor on the exposure"}
+_INDICATORS = {"dscr": "DSCR", "irr_pct": "IRR, %", "payback_years": "Payback, years"}
+
+
+def indicator_name(name: str) -> str:
+    return _INDICATORS.get(name, capital(name.replace("_", " ")))
+
+
+def contributions_chart(
+    title: str, labels: Sequence[str], parts: Sequence[float], intercept: float, *, half: bool = False
+) -> Chart:
+    order = np.argsort(-np.abs(parts), kind="stable")[:15]
+    values, y = np.array(parts)[order], np.arange(len(order))
+    traces = [
+        charts.bars(values[side], y[side], name, colour, orientation="h", width=0.6, hoverinfo="x")
+        for side, name, colour in (
+            (values <= 0, "Lowers the risk", charts.MAIN),
+            (values > 0, "Raises it", charts.ADVERSE),
+        )
+    ]
+    total = intercept + sum(parts)
+    caption = (
+        f"With the scorer's constant of {number(intercept, 2)}, the {len(parts)} contributions add up to log-odds of "
+        f"{number(total, 2)}, which is a probability of {chance((1 + np.tanh(total / 2)) / 2)}."
+    )
+    axes = charts.axis("Contribution, log-odds"), charts.names_axis([labels[k] for k in order], 28)
+    return charts.chart(title, caption, traces, *axes, height=90 + 27 * len(order), half=half)
+
+
+def page(score: "ProjectScore") -> Page:
+    row, money = score.row, score.currency
+    answer = f"The scorer puts the probability of default at {chance(row['pd'])}, in the band {row['rating_band']}"
+    answer += "; it states no horizon." if "published" in score.model else "."
+    if exists(row["economic_capital"]):
+        answer += f" An exposure of {amount(row['ead'], money)} needs {amount(row['economic_capital'], money)} of economic capital."
+    if exists(row["limit"]):
+        answer += f" The lending limit is {amount(row['limit'], money)}."
+    keys = [Key("Default probability, scored", chance(row["pd"]), "", f"rating band {row['rating_band']}")]
+    if exists(row["simulated_pd_cumulative"]):
+        yearly = f"{chance(row['simulated_pd_yearly'])} a year"
+        keys.append(Key("Default, simulated", chance(row["simulated_pd_cumulative"]), "over the loan", yearly))
+    if exists(row["economic_capital"]):
+        keys.append(
+            Key("Economic capital", *in_parts(row["economic_capital"], money), f"on {amount(row['ead'], money)}")
+        )
+    if exists(row["limit"]):
+        keys.append(Key("Lending limit", *in_parts(row["limit"], money), LIMITS.get(row["limit_reason"], "")))
+    return Page("Credit score", score.name, [answer], keys, [credit_section(score)], TERMS)
+
+
+def credit_section(score: "ProjectScore", title: str = "Credit") -> Section:
+    row, parts = score.row, score.contributions.iloc[1:]
+    lead = f"The scorer ({score.model}) gives a default probability of {chance(row['pd'])}."
+    if exists(row["simulated_pd_cumulative"]):
+        lead += (
+            f" Counted in the simulated lifetimes, it is {chance(row['simulated_pd_cumulative'])} over the loan, or "
+            f"{chance(row['simulated_pd_yearly'])} a year. The two differ in kind: the scorer weighs indicators, and "
+            "the simulation knows only the risks that the project file describes."
+        )
+    labels = [
+        f"{indicator_name(one.indicator)}: {one.value if isinstance(one.value, str) else rounded(one.value)}"
+        for one in parts.itertuples()
+    ]
+    intercept = score.contributions["contribution"].iloc[0]
+    drivers = contributions_chart("What drives the score", labels, parts["contribution"].tolist(), intercept)
+    return Section(title, lead, [drivers, _defaults(score), _capital(score), _risks(score)])
+
+
+def _defaults(score: "ProjectScore") -> Chart | None:
+    years = score.years
+    if years.empty or not years["default_chance"].any():
+        return None
+    traces = [
+        charts.bars(years["year"], 100 * years["default_chance"], "In the year", charts.ADVERSE),
+        charts.line(years["year"], 100 * years["cumulative_default_chance"], "At least once by then", charts.INK),
+    ]
+    caption = "A default is a year in which cash and reserve cannot meet the service, and the owners must pay the rest."
+    axes = charts.axis("Operating year"), charts.axis("Lifetimes, %", rangemode="tozero")
+    return charts.chart("Simulated defaults", caption, traces, *axes, height=240, bargap=0.4)
+
+
+def _capital(score: "ProjectScore") -> Table:
+    row, sides = score.row, score.support.to_dict("records")
+
+    def money(value: Any) -> str:
+        return amount(value, score.currency)
+
+    compared = {
+        "pd": ("Default probability, scored", chance),
+        "simulated_pd_yearly": ("Default a year, simulated", chance),
+        "simulated_pd_cumulative": ("Default over the loan, simulated", chance),
+        "economic_capital": ("Economic capital, on the scored probability", money),
+        "simulated_capital": ("Economic capital, on the simulated yearly one", money),
+    }
+    alone = {
+        "ead": ("Exposure", money),
+        "lgd": ("Share lost in a default", percent),
+        "expected_loss_amount": ("Expected loss", money),
+        "k_factor": ("K factor", lambda value: f"{value:g}"),
+        "free_capital": ("The investor's free capital", money),
+        "limit": ("Lending limit", money),
+        "limit_share": ("The limit as a share of the budget", percent),
+    }
+    rows = [
+        [label, *(show(side[name]) for side in sides)] for name, (label, show) in compared.items() if exists(row[name])
+    ]
+    rows += [
+        [label, show(row[name]), *[""] * (len(sides) - 1)] for name, (label, show) in alone.items() if exists(row[name])
+    ]
+    header = ["", "With support", "Without"] if len(sides) > 1 else []
+    caption = (
+        f"The limit is {LIMITS[row['limit_reason']]}." if exists(row["limit"]) and row["limit_reason"] in LIMITS else ""
+    )
+    return Table("Capital and limit", header, rows, caption)
+
+
+def _risks(score: "ProjectScore") -> Table | None:
+    if score.years.empty or not score.risks["simulated_pd_cumulative"].any():
+        return None
+    rows = [
+        [capital(one.risk), chance(one.simulated_pd_yearly), chance(one.simulated_pd_cumulative), number(one.capital)]
+        for one in score.risks.itertuples()
+    ]
+    rows.append(["Combined by their correlations", "", "", number(score.row["capital_combined"])])
+    header = ["Risk", "Default a year", "Over the loan", f"Capital, {score.currency}"]
+    caption = (
+        "Risks that are harmless alone can cause a default together, so these can fall short of the figures above."
+    )
+    return Table("Each risk alone", header, rows, caption)

@@ -1,0 +1,189 @@
+"""What a project is worth: the spread of its NPV, its variants, what moves it, and what support adds."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from forecast.finance.measures import HURDLES
+from forecast.report import charts
+from forecast.report.charts import ADVERSE, INK, LIGHT, MAIN, PRICE
+from forecast.report.parts import Chart, Section, Table
+from forecast.report.wording import Scale, amount, capital, chance, exists, listed, number, percent
+
+if TYPE_CHECKING:
+    from forecast.studies.appraisal.job import Appraisal
+
+_PARTS = ("mean", "p90", "p50", "p10")
+_BASES = {"discount_rate": "the discount rate", "book": "the book return", "capm": "CAPM"}
+
+
+def of_best(result: "Appraisal", table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["variant"] == result.best["name"]]
+
+
+def is_certain(result: "Appraisal") -> bool:
+    npv = of_best(result, result.lifetimes)["npv"]
+    return bool(np.ptp(npv) <= 1e-9 * npv.abs().max())
+
+
+def value_section(result: "Appraisal") -> Section:
+    best, money, certain = result.best, result.currency, is_certain(result)
+    scale = Scale.of([best[name][part] for name in ("npv", "unlevered_npv") for part in _PARTS], money)
+    yearly = Scale.of([best["revenue"][part] for part in _PARTS], money)
+    measures = [
+        (f"Equity NPV, {scale.unit}", "npv", scale),
+        ("Equity IRR", "irr", percent),
+        (f"Unlevered NPV, {scale.unit}", "unlevered_npv", scale),
+        ("Unlevered IRR", "unlevered_irr", percent),
+        (f"Revenue a year, {yearly.unit}", "revenue", yearly),
+        ("Discounted payback, years", "payback_years", lambda v: number(v, 1) if exists(v) else "never"),
+        (f"LCOE, {money}/MWh", "lcoe_per_mwh", lambda v: number(v, 2)),
+    ]
+    parts = ("p50",) if certain else _PARTS
+    rows = [[label, *(show(best[name][part]) for part in parts)] for label, name, show in measures]
+    if not certain and not exists(best["payback_years"]["mean"]):
+        rows[5][1] = "none"
+    caption = "P90 is exceeded nine times in ten, so for payback and LCOE the cautious figure is P10." * (not certain)
+    table = Table("Returns", ["", *(["Value"] if certain else ["Mean", "P90", "P50", "P10"])], rows, caption)
+    lead = "Nothing in this project is taken as uncertain, so all its lifetimes are the same."
+    if not certain:
+        lead = (
+            f"Eight lifetimes in ten have an NPV between {scale(best['npv']['p90'])} and {scale(best['npv']['p10'])} "
+            f"{scale.unit}. The worst one in twenty average {amount(best['npv_cvar'], money)}."
+        )
+    return Section("Value", lead, [None if certain else _distribution(result), table, _margins(best, money)])
+
+
+def _distribution(result: "Appraisal") -> Chart:
+    best, npv = result.best, of_best(result, result.lifetimes)["npv"].to_numpy()
+    scale, (low, high) = Scale.of(npv, result.currency), np.quantile(npv, [0.001, 0.999])
+    width = ((high - low) or np.ptp(npv)) / 44
+    # Bins are counted from zero, so that none holds both gains and losses.
+    bins, counts = np.unique(np.floor(np.clip(npv, low - width, high + width) / width), return_counts=True)
+    x, share = (bins + 0.5) * width / scale.factor, 100 * counts / len(npv)
+    traces = [
+        charts.bars(x[side], share[side], name, colour, width=0.9 * width / scale.factor)
+        for side, name, colour in ((x < 0, "A loss", ADVERSE), (x > 0, "A gain", MAIN))
+        if side.any()
+    ]
+    marks = [charts.rule(x=best["npv"][part] / scale.factor, label=part.upper()) for part in _PARTS[1:]]
+    caption = (
+        f"{len(npv):,} simulated lifetimes; the outermost bars hold the extremes. "
+        f"The mean has a standard error of {amount(best['npv_standard_error'], result.currency)}."
+    )
+    axes = charts.axis(f"Equity NPV, {scale.unit}"), charts.axis("Lifetimes, %")
+    return charts.chart("Distribution of the NPV", caption, traces, *axes, shapes=marks, hovermode="closest")
+
+
+def _margins(best: dict[str, Any], money: str) -> Table:
+    base = best["base_case"]
+    rows = [
+        ["Chance of a negative NPV", chance(best["chance_of_loss"])],
+        ["NPV of the base case", amount(base["npv"], money)],
+        ["IRR of the base case", percent(base["irr"])],
+    ]
+    if exists(tariff := best["break_even_tariff_per_mwh"]):
+        rows.append(["Tariff for life at which the base case breaks even", f"{number(tariff, 2)} {money}/MWh"])
+    if exists(ratio := best.get("capture_price_ratio")):
+        rows.append(["Price earned, as a share of the mean market price", percent(ratio)])
+    if ideal := best.get("hindsight"):
+        rows.append(["Revenue counted, as a share of what hindsight would earn", percent(best["capture"])])
+        rows.append(["Mean NPV with hindsight, which nobody has", amount(ideal["npv"], money)])
+    if sample := best.get("sample_days"):
+        rows.append([f"Revenue a year from {sample['days']} random days", amount(sample["revenue_per_year"], money)])
+        rows.append(["Its standard error", amount(sample["standard_error"], money)])
+        rows.append(["Its difference from the full run", percent(sample["error"], signed=True)])
+    return Table("Margins", [], rows)
+
+
+def variants_section(result: "Appraisal") -> Section:
+    ranked, money = sorted(result.variants, key=lambda one: one["rank"]), result.currency
+    scale = Scale.of([one["npv"][part] for one in ranked for part in _PARTS], money)
+    mean, low, high = (np.array([one["npv"][part] for one in ranked]) / scale.factor for part in ("mean", "p90", "p10"))
+    y = np.arange(len(ranked))
+    traces = [
+        charts.bars(high - low, y, "From P90 to P10", LIGHT, base=charts.data(low), orientation="h", width=0.42,
+                    hoverinfo="skip"),
+        charts.points(mean, y, "Mean", INK, "diamond", 10, hoverinfo="x"),
+    ]  # fmt: skip
+    axes = charts.axis(f"Equity NPV, {scale.unit}"), charts.names_axis([one["name"] for one in ranked])
+    plot = charts.chart("NPV of each variant", "", traces, *axes, height=90 + 28 * len(ranked), barmode="overlay")
+    capex = {name: case.terms.capex for name, case in result.base_cases.items()}
+    costs = Scale.of(list(capex.values()), money)
+    rows = [
+        [one["name"], chance(one["chance_best"]), scale(one["npv"]["mean"]), scale(one["npv"]["p90"]),
+         percent(one["irr"]["p50"]), chance(one["chance_of_loss"]), number(one["min_dscr"]["p90"], 2),
+         number(one["energy_mwh"]["mean"]), costs(capex[one["name"]])]
+        for one in ranked
+    ]  # fmt: skip
+    header = [
+        "Variant", "Chance of being best", f"Mean NPV, {scale.unit}", f"P90 NPV, {scale.unit}", "P50 IRR",
+        "Chance of loss", "P90 of minimum DSCR", "Energy, MWh a year", f"Capex, {costs.unit}",
+    ]  # fmt: skip
+    caption = "All variants meet the same weather and prices, so the ranking is surer than the overlap of their ranges."
+    first, second = ranked[:2]
+    lead = (
+        f"{first['name']} leads {second['name']} by {amount(first['npv']['mean'] - second['npv']['mean'], money)} of "
+        f"mean NPV, and is the best in {chance(first['chance_best'])} of lifetimes. The sections below are about it."
+    )
+    return Section(
+        "Variants", lead, [plot, Table("Ranked by mean NPV", header, rows, caption, marked=0), _sizes(result)]
+    )
+
+
+def _sizes(result: "Appraisal") -> Table | None:
+    if result.sizes is None:
+        return None
+    rows = [[number(one.capacity_mw, 2), number(one.area_m2), number(one.npv)] for one in result.sizes.itertuples()]
+    header = ["Capacity, MW", "Reservoir, m²", f"Mean NPV, {result.currency}"]
+    return Table("Sizes tried in the search, best first", header, rows, words=(), marked=0, folded=True)
+
+
+def tornado_section(result: "Appraisal") -> Section | None:
+    moves, money = of_best(result, result.tornado), result.currency
+    if moves.empty:
+        return None
+    scale, centre, y = Scale.of(moves[["npv_down", "npv_up"]], money), moves["npv"].iloc[0], np.arange(len(moves))
+    traces = [
+        charts.bars((moves[column] - centre) / scale.factor, y, name, colour, base=centre / scale.factor, width=0.6,
+                    orientation="h", hovertext=[scale(value) for value in moves[column]], hoverinfo="text")
+        for column, name, colour in (("npv_down", "Input lower", PRICE), ("npv_up", "Input higher", MAIN))
+    ]  # fmt: skip
+    labels = [capital(name) for name in moves["input"]]
+    plot = charts.chart(
+        "Mean NPV with one input moved", "All else stays as it is, the random draws included.", traces,
+        charts.axis(f"Mean equity NPV, {scale.unit}"), charts.names_axis(labels, 26), height=100 + 32 * len(moves),
+        barmode="overlay", shapes=[charts.rule(x=centre / scale.factor, label=f"as appraised: {scale(centre)}")],
+    )  # fmt: skip
+    top = moves.iloc[0]
+    flips = moves[(moves[["npv_down", "npv_up"]] * np.sign(centre) < 0).any(axis=1)]["input"].tolist()
+    sign = "negative" if centre > 0 else "positive"
+    lead = (
+        f"Of these moves, {top['input']} matters most: it takes the mean NPV to {scale(top['npv_down'])} or "
+        f"{scale(top['npv_up'])} {scale.unit}. "
+    ) + (f"Enough alone to turn it {sign}: {listed(flips)}." if flips else f"None alone turns it {sign}.")
+    rows = [[label, scale(row.npv_down), scale(row.npv_up)] for label, row in zip(labels, moves.itertuples())]
+    table = Table(f"The same in numbers, {scale.unit}", ["Input", "Lower", "Higher"], rows, folded=True)
+    return Section("Sensitivity", lead, [plot, table])
+
+
+def support_section(result: "Appraisal") -> Section:
+    sides, money = result.best["support"], result.currency
+    own, compared = sides["with"], "without" in sides
+    rows = [
+        [f"{side.capitalize()} support" if compared else "As appraised", amount(one["npv"], money), percent(one["irr"]),
+         percent(one["wacc"], 2), capital(listed(one["investors"]))]
+        for side, one in sides.items()
+    ]  # fmt: skip
+    lead = f"The median return meets what {listed(own['investors'])} ask at the least."
+    if not own["investors"]:
+        lead = "The median return is below what any of the usual kinds of investor ask."
+    if compared:
+        added = own["npv"] - sides["without"]["npv"]
+        lead = f"Beside selling at the market, the scheme {'adds' if added >= 0 else 'costs'} {amount(abs(added), money)} of mean NPV. {lead}"
+    hurdles = listed(f"{name} {percent(rate, 0)}" for name, rate in HURDLES.items())
+    caption = f"The WACC takes the cost of equity from {_BASES.get(own['wacc_basis'], own['wacc_basis'])}. Hurdles: {hurdles}."
+    header = ["", "Mean NPV", "P50 IRR", "WACC", "Hurdle met for"]
+    title = "Support and investors" if compared else "Investors"
+    return Section(title, lead, [Table("Return beside the cost of capital", header, rows, caption, words=(0, 4))])

@@ -1,0 +1,65 @@
+"""An axis of local time that stays even when the clocks change."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from forecast.report.charts import Axis, axis
+from forecast.series.clock import HOUR
+
+_MOST_TICKS = 7  # as many as fit on a phone
+
+
+class Timeline:
+    """Positions are hours since `start`. A value stands in the middle of its step, and a level at the step's end."""
+
+    def __init__(self, start: pd.Timestamp, end: pd.Timestamp, zone: str) -> None:
+        self.start, self.end, self.zone = start, end, zone
+        self._labels: dict[str, str] = {}
+
+    def at(self, times: Any) -> np.ndarray:
+        return np.asarray((pd.DatetimeIndex(times) - self.start) / HOUR)
+
+    def middles(self, times: Any, step: pd.Timedelta) -> np.ndarray:
+        times = pd.DatetimeIndex(times).tz_convert(self.zone)
+        places = self.at(times + step / 2)
+        labels = times.strftime("%a %d %b, %H:%M–") + (times + step).strftime("%H:%M %Z")
+        self._labels |= {f"{place:.3f}": label for place, label in zip(places, labels)}
+        return places
+
+    def ends(self, times: Any, step: pd.Timedelta) -> np.ndarray:
+        times = pd.DatetimeIndex(times).tz_convert(self.zone) + step
+        places = self.at(times)
+        self._labels |= {f"{place:.3f}": label for place, label in zip(places, times.strftime("%a %d %b, %H:%M %Z"))}
+        return places
+
+    def axis(self) -> Axis:
+        """Make it after the traces, as it names their steps for the pointer."""
+        hours = pd.date_range(self.start.ceil("15min"), self.end, freq="15min").tz_convert(self.zone)
+        hours = hours[hours.minute == 0]
+        if self.end - self.start <= 30 * HOUR:
+            ticks = hours[hours.hour % (4 if len(hours) > _MOST_TICKS else 1) == 0]
+            text = ticks.strftime("%H:%M").tolist()
+        else:
+            days = hours[1:][hours.day[1:] != hours.day[:-1]].union(hours[:1][hours.hour[:1] == 0])
+            ticks = days[:: max(-(-len(days) // _MOST_TICKS), 1)]
+            text = [f"{tick:%a}<br>{tick.day} {tick:%b}" for tick in ticks]
+        return axis(
+            f"Local time ({self.zone})", range=[0, (self.end - self.start) / HOUR], tickvals=self.at(ticks).tolist(),
+            ticktext=text, hoverformat=".3f", labelalias=self._labels,
+        )  # fmt: skip
+
+
+def step_between(times: Any) -> pd.Timedelta:
+    """An hour, if there is only one time."""
+    distinct = pd.DatetimeIndex(times).unique().sort_values()
+    return (distinct[1:] - distinct[:-1]).min() if len(distinct) > 1 else HOUR
+
+
+def days_axis(zone: str) -> Axis:
+    stops = [
+        {"dtickrange": [None, 86_400_000 * 27], "value": "%e %b\n%Y"},
+        {"dtickrange": ["M1", None], "value": "%b\n%Y"},
+    ]
+    return axis(f"Day ({zone})", type="date", hoverformat="%a %e %b %Y", tickformatstops=stops)

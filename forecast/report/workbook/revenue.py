@@ -1,0 +1,69 @@
+"""Energy and revenue as formulas: `finance.schemes`, restated for a spreadsheet."""
+
+from functools import partial
+
+from forecast.finance.schemes import FLAT, MARKET, TOPPED_UP
+from forecast.report.workbook.inputs import PAYMENTS, Cases
+from forecast.report.workbook.lines import Blocks, Derived, Line
+
+_INCOME = {
+    "difference": "Contract for difference",
+    "premium": "Premium",
+    "certificates": "Certificates",
+    "capacity_payment": "Capacity payment",
+}
+
+
+def _in_force(cases: Cases, name: str) -> str:
+    """This year's entry of a yearly input, under the way in which the plant is run."""
+    flat, market, topped = (f"INDEX({way}_{name}[:], year)" for way in (FLAT, MARKET, TOPPED_UP))
+    trading = market if MARKET in cases.ways else flat
+    if TOPPED_UP in cases.ways:
+        trading = f"IF(top_up != 0, {topped}, {trading})"
+    if "tariff" in cases.kinds and trading != flat:
+        trading = f"IF(tariff_on == 1, {flat}, {trading})"
+    return f"IF(operating == 1, {trading}, 0)"
+
+
+def revenue_blocks(cases: Cases) -> Blocks:
+    row, kinds = partial(Derived, width=cases.columns), [kind for kind in PAYMENTS if kind in cases.kinds]
+    trend = "price_level_per_mwh * (1 + price_growth) ** (year - 1) * INDEX(price_shape[:], year)"
+    price = f"IF(operating == 1, {trend}, 0)" if cases.market else "0"
+    prices: list[Line] = [row("price", "Mean market price", "money/MWh", price)]
+    for kind in kinds:
+        label, unit = PAYMENTS[kind]
+        paid = f"{kind}_on * {kind}_per_{'year' if unit == 'money' else 'mwh'} * (1 + {kind}_escalation) ** (year - 1)"
+        prices.append(row(f"{kind}_on", f"{label}: in force", "flag", f"IF(year <= {kind}_years, operating, 0)"))
+        if kind == "difference":
+            prices.append(row("difference_paid", "Strike less the mean price", unit, f"{paid} - difference_on * price"))
+        else:
+            prices.append(row(f"{kind}_paid", label, unit, paid))
+    top_ups = [kind for kind in kinds if kind in ("difference", "premium", "certificates")]
+    if TOPPED_UP in cases.ways:
+        prices.append(row("top_up", "Paid on top of the market", "money/MWh", " + ".join(f"{k}_paid" for k in top_ups)))
+
+    on_market = "energy_mwh * price * capture" + " * (1 - tariff_on)" * ("tariff" in kinds)
+    sales = [row("market_sales", "Sales at the market", "money", on_market, total=True)]
+    if "tariff" in kinds:
+        sales.append(row("tariff_sales", "Sales at the tariff", "money", "energy_mwh * tariff_paid", total=True))
+    for kind in (kind for kind in kinds if kind in _INCOME):
+        formula = f"{kind}_paid" + " * energy_mwh" * (kind in top_ups)
+        sales.append(row(f"{kind}_income", _INCOME[kind], "money", formula, total=True))
+    net = " + ".join(line.name for line in sales) + " - start_costs"
+    return {
+        "Prices": prices,
+        "Energy": [
+            row("profile", "Share of the input for year 1", "%", _in_force(cases, "profile")),
+            row("generated", "Generated", "MWh", "annual_energy_mwh * profile", total=True),
+            row("energy_mwh", "Sold, after losses", "MWh", "generated * (1 - energy_loss)", total=True, strong=True),
+            row("capture", "Price earned, as a share of the mean price", "%", _in_force(cases, "capture")),
+            row("water_per_mwh", "Water for each MWh", "m³/MWh", _in_force(cases, "water")),
+        ],
+        "Revenue": [
+            *sales,
+            row("start_costs", "Less the cost of starting units", "money", _in_force(cases, "starts"), total=True),
+            row("sales", "Net sales", "money", net, total=True),
+            row("other_income", "Other income", "money", "other_income_per_year * price_index", total=True),
+            row("revenue", "Revenue", "money", "sales + other_income", total=True, strong=True),
+        ],
+    }
