@@ -1,6 +1,6 @@
 """Revenue schemes and state support: what is in force in each year of each lifetime, and what it pays."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
@@ -8,8 +8,12 @@ from forecast.finance.cash_flow import Lifetimes
 
 # How a plant is run: for the market price, for that plus a payment on each MWh, or for a flat price.
 MARKET, TOPPED_UP, FLAT = "market", "topped_up", "flat"
-# `tariff` replaces the market price; `difference` tops the year's mean market price up to a strike.
-KINDS = ("tariff", "difference", "premium", "certificates", "capacity_payment", "grant", "soft_loan", "tax_relief")
+# Beside those outputs stands the energy that a pool allocates.
+ALLOCATED = "pool"
+# `tariff` replaces the market price; `difference` tops the year's mean market price up to a strike; `contract` buys a
+# fixed volume, and leaves the rest to the market.
+PRICED = ("tariff", "difference", "premium", "contract")
+KINDS = (*PRICED, "certificates", "capacity_payment", "grant", "soft_loan", "tax_relief")
 
 
 @dataclass(frozen=True)
@@ -39,10 +43,29 @@ class Output:
     water_m3: np.ndarray
     start_costs: np.ndarray
 
+    def __add__(self, other: "Output") -> "Output":
+        return Output(*(getattr(self, one.name) + getattr(other, one.name) for one in fields(self)))
+
+    def times(self, factor: float) -> "Output":
+        """With this share of the energy, from the same water."""
+        return replace(self, energy_mwh=factor * self.energy_mwh, market_mwh=factor * self.market_mwh)
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Brazil's MRE. What a plant makes above or below its allocation is paid at `teo_per_mwh`."""
+
+    guarantee_mwh: float
+    teo_per_mwh: float
+
 
 @dataclass(frozen=True)
 class Scheme:
+    """`volume_mwh` is what a contract buys each year, evenly over the hours. A `pool` lasts as long as the contract."""
+
     benefits: dict[str, Benefit] = field(default_factory=dict)
+    volume_mwh: float = 0.0
+    pool: Pool | None = None
 
     def needs_market(self, life_years: int) -> bool:
         tariff = self.benefits.get("tariff")
@@ -57,16 +80,25 @@ class Scheme:
         """One draw of `luck` serves all benefits, as a state that cuts one tends to cut the others."""
         benefits = {kind: self.benefits.get(kind, Benefit(0.0)) for kind in KINDS}
         paid = {kind: benefit.paid(luck) for kind, benefit in benefits.items()}
-        flat, hedged = (benefits[kind].in_force(luck) & (kind in self.benefits) for kind in ("tariff", "difference"))
+        on_tariff, hedged, contracted = (
+            benefits[kind].in_force(luck) & (kind in self.benefits) for kind in ("tariff", "difference", "contract")
+        )
         added = paid["premium"] + paid["certificates"] + paid["difference"] - hedged * price_level
-        market = outputs.get(MARKET, outputs[FLAT])
+        # In a pool one more MWh earns the same at any hour.
+        flat, market = on_tariff | (contracted & (self.pool is not None)), outputs.get(MARKET, outputs[FLAT])
 
         def pick(name: str) -> np.ndarray:
             trading = np.where(added != 0, getattr(outputs.get(TOPPED_UP, market), name), getattr(market, name))
             return np.where(flat, getattr(outputs[FLAT], name), trading)
 
         energy = pick("energy_mwh")
-        sales = np.where(flat, paid["tariff"] * energy, price_level * pick("market_mwh"))
+        sales = np.where(on_tariff, paid["tariff"] * energy, price_level * pick("market_mwh"))
+        if self.pool is not None:
+            allocated, teo = outputs[ALLOCATED], replace(benefits["contract"], amount=self.pool.teo_per_mwh).paid(luck)
+            sales = np.where(
+                contracted, price_level * allocated.market_mwh + teo * (energy - allocated.energy_mwh), sales
+            )
+        sales = sales + self.volume_mwh * (paid["contract"] - contracted * price_level)
         revenue = sales + added * energy + paid["capacity_payment"] - pick("start_costs")
         return Lifetimes(
             energy, revenue, pick("water_m3"),

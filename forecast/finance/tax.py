@@ -10,7 +10,7 @@ def depreciation_shares(life_years: int, years: int, convention: str, first_year
 
 
 def income_tax(profit: np.ndarray, rate: np.ndarray | float, losses: str) -> np.ndarray:
-    """A loss is refunded at once, or carried forward without limit: tax then falls on new highs of cumulative profit."""
+    """A loss is refunded at once, or carried forward without limit, so that only new highs of total profit pay."""
     if losses == "refund":
         return rate * profit
     taxed_so_far = np.maximum.accumulate(np.maximum(profit.cumsum(axis=1), 0), axis=1)

@@ -1,6 +1,6 @@
 """The chances of a high, middle or low state, as implied by a plant's own output and profit (Nanyan).
 
-In state k the plant picks the output nearest its trend that earns the mean profit Π:
+In state k the plant picks the output nearest its trend that earns Π, the mean profit of all matched quarters:
 
     exact   E_k = Ē_k + m_k (Π − Σ π_i m_i Ē_i) / Σ π_i m_i²
     paper   E_k = (Ē_k Σ π_i m_i (c_k − c_i) + Π m_k) / Σ π_i m_i²
@@ -54,10 +54,10 @@ def squared_error(chances: np.ndarray, table: Matched, form: str) -> np.ndarray:
 
     norm = np.maximum(mean(margin**2), 1e-12)
     if form == "exact":
-        output = table.trend + margin * (mean(table.profit) - mean(margin * table.trend)) / norm
+        output = table.trend + margin * (table.profit.mean() - mean(margin * table.trend)) / norm
     else:
         output = (
-            table.trend * (table.cost * mean(margin) - mean(margin * table.cost)) + mean(table.profit) * margin
+            table.trend * (table.cost * mean(margin) - mean(margin * table.cost)) + table.profit.mean() * margin
         ) / norm
     return ((output - table.energy) ** 2).sum(axis=(-2, -1))
 

@@ -1,135 +1,243 @@
-"""Lifetimes of a river: for each year, its monthly flows and the recorded year that it resembles."""
+"""Lifetimes of all drivers together: for each year, its months and the recorded year that it resembles."""
 
-from dataclasses import dataclass
+import zlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from forecast.errors import InputError
+from forecast.errors import InputError, nearest
 from forecast.notes import Notes
-from forecast.scenarios.flow_record import FlowYears
-from forecast.scenarios.reversion import fit_reversion, statistics
+from forecast.scenarios.correlation import FEWEST_SHARED_MONTHS, fitted_correlations, repaired
+from forecast.scenarios.drivers import Driver, Series
+from forecast.scenarios.reversion import simulate, statistics, transmission
 
 MOST_LIFETIME_YEARS = 5_000_000
-_SHORT_RECORD_YEARS, _LEAST_SPREAD = 5, 0.15
+_MOST_VALUES = 400_000_000
+_COMPARED_YEARS = 60_000
+_NOTABLE_CHANGE = 0.05
 
 
 @dataclass(frozen=True)
-class RiverLifetimes:
-    """Year y of lifetime l is like recorded year `like[l, y]`, with `wetness[l, y]` times its flow.
+class Drawn:
+    """One driver's lifetimes. `monthly` is [series, lifetime, year, month], and `yearly` the mean of their sum.
 
-    `mean_factor` is the part of that which stands for not knowing the river's true mean. `monthly` is
-    [lifetime, year, month, plant], and `anomaly` is each year's flow in standard deviations.
+    Both include `mean_factor`, [lifetime, 1], which stands for not knowing the true mean. Year y of lifetime l is like
+    the recorded year `like[l, y]`, times `ratio[l, y]`.
     """
 
     monthly: np.ndarray
-    like: np.ndarray
-    wetness: np.ndarray
+    yearly: np.ndarray
     mean_factor: np.ndarray
-    anomaly: np.ndarray
-    recorded: np.ndarray
+    like: np.ndarray
+    ratio: np.ndarray
 
-    def comparison(self) -> pd.DataFrame:
-        """Recorded beside simulated statistics of the total inflow, before the uncertainty of the mean."""
-        simulated = self.monthly.sum(axis=3) / self.mean_factor[..., None]
-        table = {"recorded": statistics(self.recorded.sum(axis=2)[None]), "simulated": statistics(simulated)}
-        return pd.DataFrame(table).rename_axis("statistic").reset_index()
+    def without_months(self) -> "Drawn":
+        return replace(self, monthly=np.zeros((0, 0, 0, 12)))
 
 
-def check_lifetimes(lifetimes: int, years: int) -> None:
-    if not 1 <= years <= 200 or not 1 <= lifetimes <= MOST_LIFETIME_YEARS // years:
-        most = MOST_LIFETIME_YEARS // min(max(years, 1), 200)
+@dataclass(frozen=True)
+class Decades:
+    """`drawn` is by the drivers' keys. The tables set the record beside what was simulated."""
+
+    drawn: dict[str, Drawn]
+    first_month: int
+    resources: pd.DataFrame
+    correlations: pd.DataFrame
+
+
+def check_lifetimes(lifetimes: int, years: int, series: int = 1) -> None:
+    most = min(MOST_LIFETIME_YEARS, _MOST_VALUES // 12 // max(series, 1)) // min(max(years, 1), 200)
+    if not 1 <= years <= 200 or not 1 <= lifetimes <= most:
         raise InputError(
             f"{lifetimes:,} lifetimes of {years} years cannot be drawn. Give 1 to {most:,}, of 1 to 200 years."
         )
 
 
-def river_lifetimes(
-    record: FlowYears, shape: tuple[int, int], method: str, first_year: list[float] | None, seed: int, notes: Notes
-) -> RiverLifetimes:
-    """`shape` is (lifetimes, years). `first_year` gives the chances of a dry, a normal and a wet first year."""
-    random, months = np.random.default_rng([seed, 1]), record.monthly
-    recorded = months.to_numpy().reshape(-1, 12, months.shape[1])
-    totals, count = recorded.sum(axis=2).mean(axis=1), len(recorded)
-    if not totals.min() > 0:
-        raise InputError(
-            f"the river is dry for the whole year from {record.starts[totals.argmin()]:%Y-%m}. Blank it if unmeasured."
+def draw_decades(
+    drivers: Sequence[Driver], shape: tuple[int, int], given: Mapping[tuple[str, str], float],
+    first_year: Sequence[float] | None, seed: int, notes: Notes,
+) -> Decades:  # fmt: skip
+    """`shape` is (lifetimes, years); `given` correlations replace those fitted. Years start with the first driver's.
+
+    `first_year` has the chances that the first driver's first year is in its lowest, middle and highest third.
+    """
+    drivers, drawn_as = _distinct(drivers)
+    series, month = [one for driver in drivers for one in driver.series], drivers[0].series[0].first_month
+    check_lifetimes(*shape, len(series))
+    wanted, months = _correlations(series, drawn_as, given, notes)
+    processes = [one.process for one in series]
+    shocks = repaired(wanted / transmission(processes))
+    _warn_of_repair(series, wanted, shocks * transmission(processes), notes)
+
+    # A stream for each name, so that variants share their draws whatever other series they have.
+    def streams(purpose: int) -> list[np.random.Generator]:
+        return [np.random.default_rng([seed, purpose, zlib.crc32(one.name.encode())]) for one in series]
+
+    def joined(purpose: int, years: int) -> np.ndarray:
+        own = np.array([stream.standard_normal((years, shape[0])).T for stream in streams(purpose)])
+        return np.tensordot(np.linalg.cholesky(repaired(wanted)), own, 1)
+
+    weighting = None if first_year is None else _weighting(drivers[0], first_year, month)
+    scores = simulate(processes, shocks, streams(1), shape, weighting)
+    drawn, rows, at = {}, [], 0
+    mean_scores, like_scores = joined(2, 1), joined(3, shape[1])
+    compared = (slice(max(_COMPARED_YEARS // shape[1], 1)), slice(int(first_year is not None and shape[1] > 1), None))
+    for driver in drivers:
+        monthly = scores[at : at + len(driver.series)]
+        for k, one in enumerate(driver.series):
+            monthly[k] = one.process.values(monthly[k], month)
+        picked = (
+            _bootstrap(driver, monthly, month, first_year is not None, streams(4)[at]) if driver.bootstrap else None
         )
-    least_spread = _LEAST_SPREAD * (count < _SHORT_RECORD_YEARS)
-    if method == "bootstrap":
-        block = int(np.clip(round(count ** (1 / 3)) + 1, 1, max(count // 3, 1)))
-        starts = random.integers(count, size=(shape[0], shape[1] // block + 2, 1))
-        like = ((starts + np.arange(block)) % count).reshape(shape[0], -1)
-        like = np.take_along_axis(like, random.integers(block, size=(shape[0], 1)) + np.arange(shape[1]), axis=1)
-        monthly = recorded[like]
-        notes.assume(f"lifetimes are recorded years, drawn in blocks of {block}.")
+        rows += [row for one, own in zip(driver.series, monthly) for row in _comparison(one, own[compared])]
+        drawn[driver.key] = _resembling(driver, monthly, picked, like_scores[at])
+        at += len(driver.series)
+    pairs = _pairs(series, wanted, months, scores[:, *compared])
+    at = 0
+    for driver in drivers:
+        drawn[driver.key] = _with_uncertain_mean(driver, drawn[driver.key], mean_scores[at])
+        at += len(driver.series)
+    resources = pd.DataFrame(rows, columns=["series", "statistic", "recorded", "simulated"])
+    return Decades(drawn, month, resources, pairs)
+
+
+def _distinct(drivers: Sequence[Driver]) -> tuple[list[Driver], dict[str, str]]:
+    """The first driver of each key; and for every series' name, the name under which it is drawn."""
+    first: dict[str, Driver] = {}
+    pairs = [pair for driver in drivers for pair in zip(driver.series, first.setdefault(driver.key, driver).series)]
+    return list(first.values()), {own.name: drawn.name for own, drawn in pairs}
+
+
+def _correlations(
+    series: list[Series], drawn_as: dict[str, str], given: Mapping[tuple[str, str], float], notes: Notes
+) -> tuple[np.ndarray, np.ndarray]:
+    """NaN where neither the records nor the user say."""
+    names, (found, months) = [one.name for one in series], fitted_correlations([one.anomalies for one in series])
+    for pair, value in given.items():
+        for name in sorted(set(pair) - set(drawn_as)):
+            raise InputError(f"a correlation is given for {name!r}, which is no series here. {nearest(name, drawn_as)}")
+        i, j = (names.index(drawn_as[name]) for name in pair)
+        if i == j:
+            raise InputError(f"{pair[0]} and {pair[1]} are one and the same series. Remove their correlation.")
+        found[i, j] = found[j, i] = value
+        notes.assume(f"{pair[0]} and {pair[1]} have a correlation of {value:g}, as given.")
+    blank = [f"{names[i]} and {names[j]}" for i, j in combinations(range(len(names)), 2) if np.isnan(found[i, j])]
+    if blank:
+        more = f"; and {len(blank) - 6} more pairs" if len(blank) > 6 else ""
+        notes.warn(
+            f"these have under {FEWEST_SHARED_MONTHS} varying months on record in common, and are taken as unrelated: "
+            f"{'; '.join(blank[:6])}{more}. [[uncertainty.correlation]] sets a correlation."
+        )
+    if len(names) == 2 and not blank and not given:
+        notes.assume(f"{names[0]} and {names[1]} have a correlation of {found[0, 1]:.2f}, over {months[0, 1]} months.")
+    elif len(blank) + len(given) < len(names) * (len(names) - 1) // 2:
+        notes.assume("correlations between series are fitted on the months that their records share.")
+    return found, months
+
+
+def _warn_of_repair(series: list[Series], wanted: np.ndarray, reached: np.ndarray, notes: Notes) -> None:
+    change = np.abs(reached - np.nan_to_num(wanted))
+    if change.max() > _NOTABLE_CHANGE:
+        i, j = np.unravel_index(change.argmax(), change.shape)
+        notes.warn(
+            "the correlations cannot all hold at once, and are repaired. The largest change is between "
+            f"{series[i].name} and {series[j].name}, from {np.nan_to_num(wanted[i, j]):.2f} to {reached[i, j]:.2f}."
+        )
+
+
+def _weighting(driver: Driver, chances: Sequence[float], month: int) -> Callable[[np.ndarray], np.ndarray]:
+    """Lifetimes go on from first years drawn again by these chances, so a dry start lingers as it tends to."""
+
+    def chosen(scores: np.ndarray) -> np.ndarray:
+        total = np.sum([one.process.values(own, month).sum(axis=1) for one, own in zip(driver.series, scores)], axis=0)
+        order, count = np.argsort(total), len(total)
+        edges = np.cumsum([0, *chances]) / np.sum(chances)
+        share = np.interp((np.argsort(order) + 0.5) / count, edges, np.linspace(0, 1, 4))
+        return order[(share * count).astype(int)]
+
+    return chosen
+
+
+def block_years(recorded_years: int) -> int:
+    return int(np.clip(round(recorded_years ** (1 / 3)) + 1, 1, max(recorded_years // 3, 1)))
+
+
+def _bootstrap(
+    driver: Driver, monthly: np.ndarray, month: int, weighted_start: bool, random: np.random.Generator
+) -> np.ndarray:
+    """Replace `monthly` by blocks of recorded years, and return which.
+
+    Each block has the rank among the record's that the simulated years have among all. So every block is equally
+    likely, as in a circular block bootstrap, and the correlation with other drivers lives on.
+    """
+    record = np.array([one.years_from(month) for one in driver.series])
+    totals, simulated = record.sum(axis=(0, 2)), monthly.sum(axis=(0, 3), dtype=float)
+    count, block, picked = len(totals), block_years(len(totals)), np.empty(simulated.shape, int)
+    for start in range(0, simulated.shape[1], block):
+        years = np.arange(min(block, simulated.shape[1] - start))
+        judged = years[:1] if weighted_start and start == 0 else years
+        order = np.argsort(totals[(np.arange(count)[:, None] + judged) % count].sum(axis=1))
+        own = simulated[:, start + judged].sum(axis=1)
+        if weighted_start and start == 0 and simulated.shape[1] > 1:
+            share = np.searchsorted(np.sort(simulated[:, 1:], axis=None), own) / (simulated[:, 1:].size + 1)
+        else:
+            share = (stats.rankdata(own, "ordinal") - random.random()) / len(own)
+        picked[:, start + years] = (order[(share * count).astype(int)][:, None] + years) % count
+    monthly[:] = record[:, picked]
+    return picked
+
+
+def _resembling(driver: Driver, monthly: np.ndarray, picked: np.ndarray | None, scores: np.ndarray) -> Drawn:
+    """Each year takes a recorded year of about its size; the scatter lets years of one size differ in their timing."""
+    yearly = monthly.sum(axis=0, dtype=float).mean(axis=2)
+    totals = np.ones(1) if driver.totals is None else driver.totals
+    if picked is not None and len(totals) == len(driver.series[0].years_from(1)):
+        like = picked
     else:
-        monthly = fit_reversion(months, least_spread).simulate(*shape, random)
-        order = np.argsort(totals)
-        rank = np.interp(monthly.sum(axis=3).mean(axis=2), totals[order], np.arange(count))
-        like = order[np.clip(np.round(rank + random.normal(0, np.sqrt(count) / 2, shape)), 0, count - 1).astype(int)]
-        notes.assume(
-            "lifetimes follow seasonal geometric mean reversion, fitted to the record's spread and persistence."
-        )
-    yearly = monthly.sum(axis=3).mean(axis=2)
-    if first_year is not None:
-        # Whole lifetimes are drawn again, so that the years after a dry first year stay as dry as they tend to be.
-        third = (stats.rankdata(yearly[:, 0], "ordinal") - 1) * 3 // shape[0]
-        chance = np.array(first_year)[third.astype(int)] + 1e-12
-        again = np.searchsorted(np.cumsum(chance) / chance.sum(), (random.permutation(shape[0]) + 0.5) / shape[0])
-        monthly, like, yearly = monthly[again], like[again], yearly[again]
-    found = statistics(recorded.sum(axis=2)[None])
-    persistence = np.clip(found["yearly_persistence"], 0, 0.8) if count >= 8 else 0.15
-    error = max(found["yearly_spread"], least_spread) * np.sqrt((1 + persistence) / (1 - persistence) / count)
-    factor = np.exp(error * random.standard_normal((shape[0], 1)) - error**2 / 2)
-    notes.assume(
-        f"the river's true mean is uncertain by {error:.1%} (one standard error), and each lifetime draws its own."
+        order, count = np.argsort(totals), len(totals)
+        rank = np.interp(yearly, totals[order], np.arange(count)) + scores * np.sqrt(count) / 2
+        # Reflected at the ends, so that the driest and the wettest year are not taken for all beyond them.
+        rank = np.round(rank).astype(int) % (2 * count)
+        like = order[np.minimum(rank, 2 * count - 1 - rank)]
+    return Drawn(monthly, yearly, np.ones((len(yearly), 1)), like, yearly / totals[like])
+
+
+def _with_uncertain_mean(driver: Driver, drawn: Drawn, scores: np.ndarray) -> Drawn:
+    sizes = [one.process.mean.mean() for one in driver.series]
+    error = np.average([one.mean_error for one in driver.series], weights=sizes)
+    factor = np.exp(error * scores - error**2 / 2)
+    drawn.monthly[:] *= factor[..., None]
+    return Drawn(drawn.monthly, drawn.yearly * factor, factor, drawn.like, drawn.ratio * factor)
+
+
+def _comparison(series: Series, monthly: np.ndarray) -> list[tuple[str, str, float, float]]:
+    """Before the uncertainty of the mean, which no record can show."""
+    if series.years is None:
+        return []
+    recorded, simulated = statistics(series.years_from(series.first_month)[None]), statistics(monthly)
+    if len(series.years) < 3:
+        recorded |= dict.fromkeys(("yearly_spread", "monthly_persistence", "yearly_persistence"), np.nan)
+    offset = {"mean": series.offset}
+    return [
+        (series.name, key, recorded[key] + offset.get(key, 0), simulated[key] + offset.get(key, 0)) for key in recorded
+    ]
+
+
+def _pairs(series: list[Series], wanted: np.ndarray, months: np.ndarray, values: np.ndarray) -> pd.DataFrame:
+    """The simulated correlations are measured on the values drawn, as those fitted were on the record."""
+    scores = np.empty((len(series), values[0].size), np.float32)
+    for k, own in enumerate(values):
+        logs = np.log(np.maximum(own / np.maximum(own.mean(axis=(0, 1), dtype=float), 1e-12), 0.02))
+        spread = logs.std(axis=(0, 1))
+        scores[k] = ((logs - logs.mean(axis=(0, 1))) / np.where(spread > 1e-6, spread, np.inf)).ravel()
+    products = (scores @ scores.T).astype(float)
+    size = np.sqrt(np.where(np.diag(products) > 0, np.diag(products), np.nan))
+    names, (i, j) = np.array([one.name for one in series]), np.triu_indices(len(series), 1)
+    simulated = (products / np.outer(size, size))[i, j].round(4)
+    return pd.DataFrame(
+        {"first": names[i], "second": names[j], "months": months[i, j], "fitted": wanted[i, j], "simulated": simulated}
     )
-    if count < 10:
-        floor = (
-            f" Years are taken to vary by at least {_LEAST_SPREAD:.0%}."
-            if least_spread and method != "bootstrap"
-            else ""
-        )
-        notes.warn(
-            f"the flow record has only {count} whole year(s), and may miss droughts; lenders ask for 15 or more.{floor}"
-        )
-    _warn_of_a_break(totals, record.starts, notes)
-    logs = np.log(yearly)
-    anomaly = (logs - logs.mean()) / max(logs.std(), 1e-12)
-    return RiverLifetimes(
-        monthly * factor[..., None, None], like, yearly / totals[like] * factor, factor, anomaly, recorded
-    )
-
-
-def _warn_of_a_break(totals: np.ndarray, starts: pd.DatetimeIndex, notes: Notes) -> None:
-    """Compare each run of recent years with all before it; the bar is high because many runs are tried."""
-    logs, lengths = np.log(totals), range(4, min(len(totals) // 2, 25) + 1)
-    if len(totals) < 12 or not logs.std() > 1e-9:
-        return
-    test, recent = max((abs(stats.ttest_ind(logs[-n:], logs[:-n]).statistic), n) for n in lengths)
-    before, after = totals[:-recent].mean(), totals[-recent:].mean()
-    if stats.t.sf(test, len(totals) - 2) < 0.001 and abs(after / before - 1) > 0.1:
-        notes.warn(
-            f"the last {recent} years break with the record: mean flow has been {after:,.4g} m³/s since "
-            f"{starts[-recent].year}, against {before:,.4g} before ({after / before - 1:+.0%}). The appraisal uses all "
-            "years; if the change will last, set uncertainty.from_year or the inflow's scale."
-        )
-
-
-def price_correlation(flow: pd.Series, price: pd.Series, notes: Notes) -> float:
-    """Between monthly anomalies of flow and of price, where they overlap enough to tell it from none."""
-    both = pd.DataFrame({"flow": flow, "price": price}).dropna()
-    if len(both) < 36:
-        notes.assume(
-            f"flow and price overlap for {len(both)} months, too few to link them; uncertainty.price_inflow_correlation can."
-        )
-        return 0.0
-    ranks = (both / both.groupby(both.index.month).transform("mean")).rank()
-    found = float(np.nan_to_num(ranks["flow"].corr(ranks["price"]))) if ranks.std().all() else 0.0
-    found = found if abs(found) > 2 / np.sqrt(len(both) / 2) else 0.0
-    notes.assume(
-        f"shocks to the price level have a correlation of {found:.2f} with flow, from {len(both)} shared months."
-    )
-    return found

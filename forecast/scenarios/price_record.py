@@ -1,4 +1,4 @@
-"""A price record as a level for each year and hourly shapes around it, and the level's future."""
+"""A price record as a level for each year, and hourly shapes around it."""
 
 from dataclasses import dataclass
 
@@ -7,38 +7,64 @@ import pandas as pd
 
 from forecast.errors import InputError
 from forecast.notes import Notes
+from forecast.scenarios.record_years import YEAR_HOURS, RecordYears
 from forecast.series.clock import HOUR
 from forecast.series.grid import at_step, fill_short_gaps
 
-GROWTH = {"low": 0.02, "reference": 0.03, "high": 0.04}
-_UNLIKE = 1.6
+USUAL_VOLATILITY = 0.2
+_UNLIKE, _WIDE = 1.6, 1.75
+_NEARLY_WHOLE = 0.9
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """Each hour's price over its year's mean, and for each year whether the prices are of its own dates."""
+
+    hourly: np.ndarray
+    same_dates: np.ndarray
 
 
 @dataclass(frozen=True)
 class PriceYears:
-    """`shape` is each hour's price over its year's mean; `means` is those means, by the year's first hour."""
+    """`means` has the mean of each whole year of `hourly`, by its first hour."""
 
-    shape: pd.Series
+    hourly: pd.Series
     means: pd.Series
 
-    def shape_on(self, times: pd.DatetimeIndex, year: np.ndarray) -> np.ndarray:
-        """The same hours where the record has them; elsewhere the same dates of its years, taken in turn."""
-        found = self.shape.reindex(times).to_numpy(copy=True)
-        for attempt in range(len(self.means) + 1):
-            for number in np.unique(year[np.isnan(found)]):
-                hours = np.flatnonzero((year == number) & np.isnan(found))
-                start = self.means.index[(number + attempt) % len(self.means)]
-                # Half an hour of offset or a leap day moves a shape by no more than that.
-                since = (times[hours] - start) // HOUR
-                years = np.floor(since / 8766)
-                found[hours] = self.shape.reindex(
-                    start + (since - (years * 365.25).to_numpy().round().astype(int) * 24) * HOUR
-                )
-        return pd.Series(found).fillna(pd.Series(found).shift(168)).ffill().bfill().to_numpy()
+    def _relative(self) -> pd.Series:
+        """Prices over the mean of the year around them, so that inflation does not pass for a season."""
+        around = self.hourly.rolling(8760, center=True, min_periods=int(_NEARLY_WHOLE * 8760)).mean()
+        around.iloc[: 8760 // 2] = around.iloc[len(around) - 8760 // 2 + 1 :] = np.nan
+        return self.hourly / around.where(around > 0).ffill().bfill().fillna(self.means.mean())
+
+    def season(self) -> np.ndarray:
+        """Each month's mean over the year's, from January."""
+        relative = self._relative()
+        months = relative.groupby(relative.index.month).mean().reindex(range(1, 13)).fillna(1).clip(lower=0.01)
+        return (months / months.mean()).to_numpy()
+
+    def shapes_on(self, record: RecordYears) -> Shapes:
+        """The same hours where the prices cover a year; elsewhere the same dates of the price years, taken in turn."""
+        times, relative = record.hourly.index, self._relative()
+        own, found = self.hourly.reindex(times).to_numpy(), relative.reindex(times).to_numpy(copy=True)
+        same_dates = np.bincount(record.year, np.isfinite(own)) >= _NEARLY_WHOLE * 8760
+        donors = [relative[start:].to_numpy()[: 8760 + 24] for start in self.means.index]
+        for number, hours in enumerate(np.split(np.arange(len(times)), np.flatnonzero(np.diff(record.year)) + 1)):
+            shape = own[hours] / np.nanmean(own[hours]) if same_dates[number] else found[hours]
+            for turn in (np.arange(len(donors)) + number) % len(donors):
+                since = np.asarray((times[hours] - self.means.index[turn]) // HOUR)
+                # Whole days are taken off, so that each hour keeps its time of day.
+                place = (since - np.round(since // YEAR_HOURS * 365.25).astype(int) * 24) % 8760
+                shape = np.where(np.isnan(shape), np.append(donors[turn], np.full(8760, np.nan))[place], shape)
+            for lag in (168, -168, 336, -336):
+                shape = np.where(np.isnan(shape), np.roll(shape, lag), shape)
+            shape = np.nan_to_num(shape, nan=1.0)
+            found[hours] = shape / shape.mean()
+        return Shapes(found, same_dates)
 
     def volatility(self) -> float:
         """The spread of log yearly means, held within what a few years can tell."""
-        return float(np.clip(np.log(self.means).std(), 0.1, 0.3)) if len(self.means) >= 3 else 0.2
+        return float(np.clip(np.log(self.means).std(), 0.1, 0.3)) if len(self.means) >= 3 else USUAL_VOLATILITY
 
 
 def price_years(values: pd.Series, notes: Notes) -> PriceYears:
@@ -49,7 +75,7 @@ def price_years(values: pd.Series, notes: Notes) -> PriceYears:
     end, blocks = hourly.index[-1] + HOUR, {}
     for back in range(len(hourly) // 8400, 0, -1):
         block = hourly[end - pd.DateOffset(years=back) : end - pd.DateOffset(years=back - 1) - HOUR]
-        if block.count() >= 0.9 * 8760:
+        if block.count() >= _NEARLY_WHOLE * 8760:
             blocks[block.index[0]] = block.mean()
     if not blocks:
         raise InputError(
@@ -61,39 +87,27 @@ def price_years(values: pd.Series, notes: Notes) -> PriceYears:
         raise InputError(f"the mean price of the year from {means.idxmin():%Y-%m} is not above zero. Check the column.")
     if blank := filled + int(hourly.isna().sum()):
         notes.assume(f"{blank} blank hours of price are filled: up to six by straight lines, more from another year.")
-    which = (means.index.searchsorted(hourly.index, side="right") - 1).clip(0)
-    return PriceYears(hourly / means.to_numpy()[which], means)
+    return PriceYears(hourly, means)
 
 
-def base_level(record: PriceYears, currency: str, notes: Notes) -> tuple[float, int]:
-    """The price of operating year 1, and its base year: the mean of the years that are like the middle one."""
+def base_level(record: PriceYears, currency: str, notes: Notes) -> float:
+    """The price of operating year 1: the mean of the years that are like the middle one."""
     means = record.means
-    usual = np.abs(np.log(means / means.quantile(0.5, interpolation="lower"))) <= np.log(_UNLIKE)
-    level, middles = float(means[usual].mean()), (means.index + pd.DateOffset(months=6)).year
-    if not usual.all() or means.max() > 1.75 * means.min():
+    usual = (np.abs(np.log(means / means.quantile(0.5, interpolation="lower"))) <= np.log(_UNLIKE)).to_numpy()
+    level, years = float(means[usual].mean()), (means.index + pd.DateOffset(months=6)).year
+    remedy = "Set revenue.price_level_per_mwh, base_year or price_curve."
+    if not usual.all() or means.max() > _WIDE * means.min():
         listed = ", ".join(
-            f"{year}: {mean:,.0f}{'' if kept else ' (left out)'}" for year, mean, kept in zip(middles, means, usual)
+            f"{y}: {mean:,.0f}{'' if kept else ' (left out)'}" for y, mean, kept in zip(years, means, usual)
         )
         notes.warn(
             f"yearly mean prices differ widely, as in a crisis or under inflation ({listed}), so the record is a poor "
-            "guide to the level. Set revenue.price_level_per_mwh, base_year or price_curve."
+            f"guide to the level. {remedy}"
         )
     elif len(means) < 3:
-        notes.warn(
-            f"only {len(means)} year(s) of prices set the level for the plant's life. Set revenue.price_level_per_mwh."
-        )
-    years = middles[usual.to_numpy()]
-    base_year = round(float(np.mean(years)))
+        notes.warn(f"only {len(means)} year(s) of prices set the level for the plant's whole life. {remedy}")
     notes.assume(
-        f"operating year 1 has a mean price of {level:,.2f} {currency}/MWh: the record's over {years[0]}–{years[-1]} "
-        f"(base year {base_year}), with no growth until then."
+        f"operating year 1 has a mean price of {level:,.2f} {currency}/MWh: the record's over {years[usual][0]}–"
+        f"{years[usual][-1]} (base year {round(float(np.mean(years[usual])))}), with no growth until then."
     )
-    return level, base_year
-
-
-def level_factors(shocks: np.ndarray, volatility: float, persistence: float) -> np.ndarray:
-    """[lifetime, year] factors with mean 1 whose logarithms revert to the trend, from standard normal `shocks`."""
-    logs = shocks.copy()
-    for year in range(1, shocks.shape[1]):
-        logs[:, year] = persistence * logs[:, year - 1] + np.sqrt(1 - persistence**2) * shocks[:, year]
-    return np.exp(volatility * logs - volatility**2 / 2)
+    return level

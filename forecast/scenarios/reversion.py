@@ -4,91 +4,149 @@ Each month is its seasonal mean times a lognormal factor of mean 1. The logarith
 revert to zero: a fast one, which is the paper's, and a slow one, without which dry years would not cluster.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
-from scipy.optimize import least_squares
+from scipy.optimize import brentq, least_squares
+
+# Under this many years a record says nothing of how one year follows another, and a value common to rivers is used.
+FEWEST_FOR_PERSISTENCE, USUAL_PERSISTENCE = 8, 0.15
+_LAG = np.abs(np.arange(24)[:, None] - np.arange(24))
 
 
 @dataclass(frozen=True)
-class Reversion:
-    """Arrays are [month of the year, series] or [series]. `fast` and `slow` are the shares that last a month."""
+class Process:
+    """`mean` and `sigma` (of the logarithm) run from January. `fast` and `slow` are the shares that last a month."""
 
     mean: np.ndarray
     sigma: np.ndarray
-    fast: np.ndarray
-    slow: np.ndarray
-    slow_share: np.ndarray
-    cholesky: np.ndarray
+    fast: float
+    slow: float
+    slow_share: float
 
-    def simulate(self, lifetimes: int, years: int, random: np.random.Generator) -> np.ndarray:
-        """[lifetime, year, month, series], starting from the long-run distribution."""
-        shape, keep = (2, lifetimes, len(self.fast)), np.array([self.fast, self.slow])[:, None]
-        mix = np.sqrt([1 - self.slow_share, self.slow_share])[:, None]
-        state, out = random.standard_normal(shape) @ self.cholesky.T, np.empty((lifetimes, years, 12, shape[2]))
-        for year, month in np.ndindex(years, 12):
-            state = keep * state + np.sqrt(1 - keep**2) * (random.standard_normal(shape) @ self.cholesky.T)
-            out[:, year, month] = (mix * state).sum(axis=0)
-        return self.mean * np.exp(self.sigma * out - self.sigma**2 / 2)
+    def moments(self) -> tuple[float, float, float]:
+        """The spread of a year's mean over the mean, and the autocorrelations of years and of months."""
+        share, sigma = np.tile(self.mean / self.mean.sum(), 2), np.tile(np.maximum(self.sigma, 1e-9), 2)
+        memory = (1 - self.slow_share) * self.fast**_LAG + self.slow_share * self.slow**_LAG
+        covariance = np.expm1(np.outer(sigma, sigma) * memory)
+        variance, own = share[:12] @ covariance[:12, :12] @ share[:12], np.diag(covariance)
+        following = np.diag(covariance, 1)[:12] / np.sqrt(own[:12] * own[1:13])
+        return np.sqrt(variance), share[:12] @ covariance[:12, 12:] @ share[12:] / variance, following.mean()
+
+    def values(self, scores: np.ndarray, first_month: int) -> np.ndarray:
+        """From standard normal [..., month] scores, whose months run from `first_month`."""
+        mean, sigma = (np.roll(a, 1 - first_month).astype(scores.dtype) for a in (self.mean, self.sigma))
+        return mean * np.exp(sigma * scores - sigma**2 / 2)
 
 
 def statistics(monthly: np.ndarray) -> dict[str, float]:
     """Of [lifetime, year, month] values: the mean, the spread, the seasonality and the persistence."""
+    monthly = monthly.astype(float)
     seasonal, yearly = monthly.mean(axis=(0, 1)), monthly.mean(axis=2)
     anomaly = ((monthly - seasonal) / np.maximum(monthly.std(axis=(0, 1)), 1e-12)).reshape(len(monthly), -1)
     centred = yearly - yearly.mean()
+    following = np.mean(centred[:, 1:] * centred[:, :-1]) if yearly.shape[1] > 1 else 0.0
     return {
         "mean": float(yearly.mean()),
         "yearly_spread": float(yearly.std(ddof=int(yearly.size > 1)) / yearly.mean()),
         "seasonality": float(seasonal.std() / seasonal.mean()),
         "monthly_persistence": float(np.mean(anomaly[:, 1:] * anomaly[:, :-1])),
-        "yearly_persistence": float(np.sum(centred[:, 1:] * centred[:, :-1]) / max(np.sum(centred**2), 1e-300)),
+        "yearly_persistence": float(following / max(np.mean(centred**2), 1e-18 * yearly.mean() ** 2)),
     }
 
 
-def fit_reversion(monthly: pd.DataFrame, least_spread: float = 0.0) -> Reversion:
-    """`monthly` has twelve rows for each year. The fit keeps each month's mean, and the spread and persistence of years."""
-    record = monthly.to_numpy().reshape(-1, 12, monthly.shape[1])
-    mean, years = record.mean(axis=0), len(record)
-    variation = record.var(axis=0, ddof=1) / np.maximum(mean, 1e-12) ** 2 if years > 1 else 0 * mean
+def yearly_persistence(years: np.ndarray) -> float:
+    """Of a [year, month] record. The sample's value is too low by about 1 / years."""
+    if len(years) < FEWEST_FOR_PERSISTENCE:
+        return USUAL_PERSISTENCE
+    return float(np.clip(statistics(years[None])["yearly_persistence"] + 1 / len(years), 0, 0.85))
+
+
+def fit_process(years: np.ndarray, first_month: int, least_spread: float = 0.0) -> Process:
+    """From a [year, month] record. The fit keeps each month's mean, and the spread and persistence of years."""
+    mean, count, found = years.mean(axis=0), len(years), statistics(years[None])
+    variation = years.var(axis=0, ddof=1) / np.maximum(mean, 1e-12) ** 2 if count > 1 else 0 * mean
     # A few years say little of one month's spread, so it leans on that of all months.
-    variation = (years * variation + 5 * variation.mean(axis=0)) / (years + 5)
-    sigma = np.sqrt(np.log1p(np.maximum(variation, (1.5 * least_spread) ** 2)))
-    fits = np.array([_fit_one(record[None, ..., k], sigma[:, k], least_spread) for k in range(record.shape[2])])
-    logs = np.log(record / np.maximum(mean, 1e-12) + 0.02)
-    anomalies = pd.DataFrame((logs - logs.mean(axis=0)).reshape(len(monthly), -1))
-    return Reversion(mean, sigma * fits[:, 3], *fits[:, :3].T, cholesky(anomalies.corr().fillna(1.0).to_numpy()))
+    variation = (count * variation + 5 * variation.mean()) / (count + 5)
+    sigma = np.sqrt(np.log1p(np.maximum(variation, (2 * least_spread) ** 2)))
+    spread, persistence = max(found["yearly_spread"], least_spread, 1e-9), yearly_persistence(years)
+    monthly = found["monthly_persistence"] if count > 2 else 0.5
 
-
-def _fit_one(record: np.ndarray, sigma: np.ndarray, least_spread: float) -> np.ndarray:
-    years, found = record.shape[1], statistics(record)
-    share, sigmas = np.tile(record.mean(axis=(0, 1)) / record.mean() / 12, 2), np.tile(sigma, 2)
-    lag = np.abs(np.arange(24)[:, None] - np.arange(24))
-    # The sample autocorrelation is too low by about 1 / years; very short records take a common value instead.
-    persistence = np.clip(found["yearly_persistence"] + 1 / years, 0, 0.85) if years >= 8 else 0.15
-    monthly = found["monthly_persistence"] if years > 1 else 0.5
+    def process(x: np.ndarray) -> Process:
+        return Process(mean, sigma * x[3], *x[:3].round(9))
 
     def misfit(x: np.ndarray) -> list[float]:
-        fast, slow, slow_share, stretch = x
-        covariance = np.expm1(
-            stretch**2 * np.outer(sigmas, sigmas) * ((1 - slow_share) * fast**lag + slow_share * slow**lag)
-        )
-        variance = max(share[:12] @ covariance[:12, :12] @ share[:12], 1e-18)
-        following = np.diag(covariance, 1)[:12] / np.sqrt(np.diag(covariance)[:12] * np.diag(covariance)[1:13] + 1e-18)
+        yearly, lasting, following = Process(mean, sigma * x[3], *x[:3]).moments()
+        # The last two only choose among equal fits.
         return [
-            5 * (np.sqrt(variance) / max(found["yearly_spread"], least_spread, 1e-9) - 1),
-            2 * (share[:12] @ covariance[:12, 12:] @ share[12:] / variance - persistence),
-            following.mean() - monthly,
-            stretch - 1,
-            0.2 * (slow - 0.96),
+            5 * (yearly / spread - 1),
+            2 * (lasting - persistence),
+            following - monthly,
+            x[3] - 1,
+            (x[1] - 0.96) / 5,
         ]
 
-    return least_squares(misfit, [0.4, 0.96, 0.1, 1], bounds=([0, 0.85, 0, 0.5], [0.95, 0.995, 0.95, 1.5])).x
+    best = process(least_squares(misfit, [0.4, 0.96, 0.1, 1], bounds=([0, 0.85, 0, 0.5], [0.95, 0.995, 0.95, 2])).x)
+    return replace(best, mean=np.roll(best.mean, first_month - 1), sigma=np.roll(best.sigma, first_month - 1))
 
 
-def cholesky(correlation: np.ndarray) -> np.ndarray:
-    """The factor of a correlation matrix, repaired first if it is not positive definite."""
-    values, vectors = np.linalg.eigh(correlation)
-    repaired = (vectors * values.clip(min=1e-10)) @ vectors.T
-    return np.linalg.cholesky(repaired / np.sqrt(np.outer(np.diag(repaired), np.diag(repaired))))
+def assumed_process(mean: np.ndarray, spread: float, persistence: float) -> Process:
+    """One whose yearly means have this spread, as a share of their mean, and this autocorrelation."""
+
+    def process(memory: float, sigma: float) -> Process:
+        return Process(mean, np.full(12, sigma), min(0.5, 5 * memory), 0.9 + 0.1 * memory, memory)
+
+    memory, sigma = 0.5, max(spread, 1e-4)
+    for _ in range(3):  # the two barely depend on each other
+        wanted = np.clip(persistence, 1e-6, 0.999)
+        memory = brentq(lambda m, s, p: process(m, s).moments()[1] - p, 0, 1, (sigma, wanted))
+        sigma = brentq(lambda s, m: process(m, s).moments()[0] - max(spread, 1e-4), 0, 5, (memory,))
+    return process(memory, sigma if spread else 0.0)
+
+
+def transmission(processes: Sequence[Process]) -> np.ndarray:
+    """The correlation of each two series if their shocks were the same; under 1 where their memories differ."""
+    total = np.zeros((len(processes),) * 2)
+    for keep, share in zip(*_parts(processes)):
+        fresh = np.sqrt(share * (1 - keep**2))
+        total += np.outer(fresh, fresh) / (1 - np.outer(keep, keep))
+    return total
+
+
+def _parts(processes: Sequence[Process]) -> tuple[np.ndarray, np.ndarray]:
+    """[fast or slow, series]: the share that lasts a month, and the share of the variance."""
+    fast, slow, share = np.array([(p.fast, p.slow, p.slow_share) for p in processes]).T
+    return np.array([fast, slow]), np.array([1 - share, share])
+
+
+def simulate(
+    processes: Sequence[Process], shock_correlation: np.ndarray, streams: Sequence[np.random.Generator],
+    shape: tuple[int, int], after_first_year: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> np.ndarray:  # fmt: skip
+    """Standard normal scores as [series, lifetime, year, month], starting from the long-run distribution.
+
+    `after_first_year` sees the first year's scores, and picks the lifetimes that go on from it.
+    """
+    (keep, share), (count, years), size = _parts(processes), shape, len(processes)
+
+    def noise(factor: np.ndarray, *steps: int) -> np.ndarray:
+        own = np.array([stream.standard_normal((*steps, count), np.float32) for stream in streams])
+        return (factor.astype(np.float32) @ own.reshape(size, -1)).reshape(own.shape)
+
+    factor, state = np.linalg.cholesky(shock_correlation), np.empty((2, size, count), np.float32)
+    for part, lasting in enumerate(keep):
+        settled = np.sqrt(np.outer(1 - lasting**2, 1 - lasting**2)) / (1 - np.outer(lasting, lasting))
+        state[part] = noise(np.linalg.cholesky(shock_correlation * settled))
+    lasting, fresh, weight = (a[..., None].astype(np.float32) for a in (keep, np.sqrt(1 - keep**2), np.sqrt(share)))
+    scores = np.empty((size, count, years, 12), np.float32)
+    for year in range(years):
+        months = np.empty((12, size, count), np.float32)
+        for month, shocks in enumerate(noise(factor, 12, 2).transpose(1, 2, 0, 3)):
+            state = lasting * state + fresh * shocks
+            months[month] = (weight * state).sum(axis=0)
+        scores[:, :, year] = months.transpose(1, 2, 0)
+        if year == 0 and after_first_year is not None:
+            chosen = after_first_year(scores[:, :, 0])
+            scores[:, :, 0], state = scores[:, chosen, 0], state[..., chosen]
+    return scores

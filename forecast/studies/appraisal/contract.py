@@ -3,11 +3,16 @@
 from dataclasses import fields
 
 from forecast.finance.measures import capm, wacc
-from forecast.finance.schemes import Benefit, Scheme
+from forecast.finance.schemes import Benefit, Pool, Scheme
 from forecast.finance.terms import Debt, Terms
 from forecast.notes import Notes
+from forecast.studies.appraisal.market import has_market
 from forecast.studies.project import Project
 from forecast.studies.schema.money import Finance
+
+# A contract for difference on each hour's price pays what a tariff does.
+_KINDS = dict.fromkeys(("tariff", "auction", "cfd"), "tariff") | dict.fromkeys(("contract", "mre"), "contract")
+_KINDS["premium"] = "premium"
 
 
 def finance_of(project: Project) -> Finance:
@@ -43,13 +48,7 @@ def terms_of(project: Project, notes: Notes) -> Terms:
 def scheme_of(project: Project, terms: Terms) -> Scheme:
     revenue, support, benefits = project.file.revenue, project.file.support, {}
     if revenue.scheme != "market":
-        kind = (
-            "premium"
-            if revenue.scheme == "premium"
-            else "difference"
-            if (revenue.scheme, revenue.reference) == ("cfd", "yearly")
-            else "tariff"
-        )
+        kind = "difference" if (revenue.scheme, revenue.reference) == ("cfd", "yearly") else _KINDS[revenue.scheme]
         benefits[kind] = Benefit(revenue.price_per_mwh or 0.0, revenue.years, revenue.escalation, revenue.cut_chance)
     if papers := support.certificates:
         benefits["certificates"] = Benefit(papers.price_per_mwh, papers.years, papers.escalation, papers.cut_chance)
@@ -65,7 +64,7 @@ def scheme_of(project: Project, terms: Terms) -> Scheme:
     if soft := support.soft_loan:
         if not terms.debt.share or soft.rate > terms.debt.rate:
             raise project.error(
-                "support.soft_loan.rate needs a loan at a higher rate to replace. Give [finance.debt] the market's terms."
+                "support.soft_loan.rate needs a dearer loan to replace. Give [finance.debt] the market's terms."
             )
         benefits["soft_loan"] = Benefit(soft.share * (terms.debt.rate - soft.rate), soft.years, 0.0, soft.cut_chance)
     if relief := support.tax_relief:
@@ -74,7 +73,18 @@ def scheme_of(project: Project, terms: Terms) -> Scheme:
                 f"support.tax_relief.tax_rate is above finance.tax_rate ({terms.tax_rate:g}). Give the reduced rate."
             )
         benefits["tax_relief"] = Benefit(terms.tax_rate - relief.tax_rate, relief.years, 0.0, relief.cut_chance)
-    return Scheme(benefits)
+    pool = revenue.pool and Pool(revenue.pool.guarantee_mwh, revenue.pool.teo_per_mwh)
+    if pool and len(project.hydro) < len(project.file.plant):
+        raise project.error('revenue.scheme "mre" is for hydro plants only. Use "contract" for the others.')
+    volume = pool.guarantee_mwh if pool and revenue.volume_mwh is None else revenue.volume_mwh
+    scheme = Scheme(benefits, volume or 0.0, pool)
+    if scheme.needs_market(terms.life_years) and not has_market(project):
+        why = "once the tariff ends or is cut" if "tariff" in benefits else f'under scheme = "{revenue.scheme}"'
+        raise project.error(
+            f"price.file is missing, and the market price counts {why}. Add a [price] section, or give "
+            "revenue.price_level_per_mwh."
+        )
+    return scheme
 
 
 def wacc_of(project: Project, terms: Terms, scheme: Scheme, debt_share: float) -> dict[str, float | str]:

@@ -1,35 +1,26 @@
 """What an appraisal reports of one variant."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 
-from forecast.finance.cash_flow import CashFlows, cash_flows, operations
-from forecast.finance.debt import plan_loan
+from forecast.finance.cash_flow import CashFlows
 from forecast.finance.irr import all_rates
 from forecast.finance.measures import HURDLES, exceeded, measures, present_value, ranked_irr, spread, worst_mean
-from forecast.finance.schemes import FLAT, MARKET, Benefit, Scheme
+from forecast.finance.schemes import FLAT, MARKET
 from forecast.notes import Notes
-from forecast.studies.appraisal.case import RISKS, BaseCase, Case
+from forecast.studies.appraisal.case import BaseCase, Case
 from forecast.studies.appraisal.contract import wacc_of
+from forecast.studies.appraisal.margins import break_even_tariff, p90_debt, tornado
 
 CVAR_SHARE = 0.05
-_USUAL_TARGET_DSCR = 1.3
 _SPREADS = (
-    "npv",
-    "unlevered_npv",
-    "energy_mwh",
-    "revenue",
-    "lcoe_per_mwh",
-    "lcoe_financed_per_mwh",
-    "min_dscr",
-    "mean_dscr",
-    "min_dscr_after_tax",
-    "llcr",
-)
+    "npv", "unlevered_npv", "energy_mwh", "revenue", "lcoe_per_mwh", "lcoe_financed_per_mwh", "min_dscr", "mean_dscr",
+    "min_dscr_after_tax", "llcr",
+)  # fmt: skip
+_OF_BASE_CASE = ("npv", "irr", "unlevered_npv", "unlevered_irr", "min_dscr", "debt")
 
 
 @dataclass(frozen=True)
@@ -46,194 +37,105 @@ class Findings:
 def findings(case: Case) -> Findings:
     notes, terms, flows, base = Notes(), case.terms, case.cash_flows(), case.cash_flows(())
     notes.absorb(case.notes)
-    table, operating = measures(terms, flows), flows.years > 0
-    npv, energy, base_row = (
-        table["npv"].to_numpy(),
-        flows.lines["energy_mwh"][:, operating],
-        measures(terms, base).iloc[0],
-    )
+    table = measures(terms, flows)
+    npv, energy = table["npv"].to_numpy(), _exceedance(case, flows)
     figures: dict[str, Any] = {"name": case.project.name} | {name: spread(table[name].to_numpy()) for name in _SPREADS}
-    figures["irr"] = _irr_figures(table["irr"].to_numpy(), npv)
-    figures["unlevered_irr"] = _irr_figures(table["unlevered_irr"].to_numpy(), table["unlevered_npv"].to_numpy())
-    figures["payback_years"] = spread(table["payback_years"].fillna(np.inf).to_numpy())
-    decade = energy[:, :10].mean(axis=1)
-    figures["energy_exceedance_mwh"] = {
-        span: {f"p{percent}": exceeded(values, percent) for percent in (50, 75, 90, 99)}
-        for span, values in (("one_year", _one_year(case, energy)), ("ten_years", decade))
-    }
     figures |= {
+        "irr": _irr_figures(table["irr"], table["npv"]),
+        "unlevered_irr": _irr_figures(table["unlevered_irr"], table["unlevered_npv"]),
+        "payback_years": spread(table["payback_years"].fillna(np.inf).to_numpy()),
+        "energy_exceedance_mwh": energy,
         "chance_of_loss": float((npv < 0).mean()),
         "npv_cvar": worst_mean(npv, CVAR_SHARE),
-        "npv_standard_error": float(npv.std() / np.sqrt(max(len(npv) - 1, 1))),
+        "npv_standard_error": float(npv.std(ddof=1) / np.sqrt(len(npv))) if len(npv) > 1 else None,
         "chance_of_default": float(table["default_year"].notna().mean()),
-        "base_case": {
-            name: base_row[name] for name in ("npv", "irr", "unlevered_npv", "unlevered_irr", "min_dscr", "debt")
-        },
-        "break_even_tariff_per_mwh": _break_even(case),
-        "p90_debt": _p90_debt(case, figures["energy_exceedance_mwh"]["one_year"]["p90"]),
+        "base_case": measures(terms, base).iloc[0][list(_OF_BASE_CASE)].to_dict(),
+        "break_even_tariff_per_mwh": break_even_tariff(case),
+        "p90_debt": p90_debt(case, energy["one_year"]["p90"] or 0.0, notes),
         "support": {"with": _standing(case, table)} | _unsupported(case, notes),
     }
-    if case.recorded:
-        ideal = case.with_hindsight().cash_flows()
-        figures["hindsight"] = {
-            "npv": present_value(ideal, terms.discount_rate).mean(),
-            "revenue": ideal.lines["revenue"][:, operating].mean(),
-        }
-        figures["capture"] = table["revenue"].mean() / max(figures["hindsight"]["revenue"], 1e-9)
-        figures["capture_by_scheme"] = {
-            way: found.energy if way == FLAT else found.revenue for way, found in case.capture.items()
-        }
-        figures["capture_price_ratio"] = _capture_price_ratio(case)
-    _warn(table, base, notes)
+    if case.producers:
+        figures |= _beside_hindsight(case, float(table["revenue"].mean()))
+    _warn_of_irr(table, base, notes)
     cash_flow = pd.DataFrame({"year": base.years} | {name: line[0] for name, line in base.lines.items()})
-    return Findings(
-        figures,
-        cash_flow,
-        table.rename_axis("lifetime").reset_index(),
-        _bands(flows),
-        _tornado(case, npv.mean()),
-        case.base_case(),
-        notes,
-    )
+    lifetimes = table.rename_axis("lifetime").reset_index()
+    return Findings(figures, cash_flow, lifetimes, _bands(flows), tornado(case), case.base_case(), notes)
 
 
-def _one_year(case: Case, energy: np.ndarray) -> np.ndarray:
-    """The first year, as yield studies mean it; a river's years are all alike, so all of them count."""
-    alike = len(case.project.hydro) == len(case.project.file.plant)
-    return energy.ravel() if alike else energy[:, 0]
+def _exceedance(case: Case, flows: CashFlows) -> dict[str, dict[str, float | None]]:
+    """One year is the first, as yield studies mean it; where all years are alike, all of them count."""
+    energy, file = flows.lines["energy_mwh"][:, flows.years > 0], case.project.file
+    alike = len(case.project.hydro) == len(file.plant) and not file.uncertainty.first_year and not case.scheme.benefits
+    spans = {"one_year": energy.ravel() if alike else energy[:, 0], "ten_years": energy[:, :10].mean(axis=1)}
+    return {
+        span: {f"p{share}": exceeded(values, share) for share in (50, 75, 90, 99)} for span, values in spans.items()
+    }
 
 
-def _capture_price_ratio(case: Case) -> float | None:
-    output = case.outputs(uncertain=False).get(MARKET)
-    return float(output.market_mwh[0, 0] / output.energy_mwh[0, 0]) if output and output.energy_mwh[0, 0] else None
+def _beside_hindsight(case: Case, revenue: float) -> dict[str, Any]:
+    ideal = case.with_hindsight()
+    flows, kept, best = ideal.cash_flows(), case.outputs(uncertain=False), ideal.outputs(uncertain=False)
+    most = float(flows.lines["revenue"][:, flows.years > 0].mean())
+
+    def ratio(part: np.ndarray, whole: np.ndarray) -> float | None:
+        return float(part.sum() / whole.sum()) if whole.sum() > 0 else None
+
+    measure = {way: "energy_mwh" if way == FLAT else "market_mwh" for way in case.producers[0].recorded}
+    market = kept.get(MARKET) if case.history.prices is not None else None
+    return {
+        "hindsight": {"npv": float(present_value(flows, case.terms.discount_rate).mean()), "revenue": most},
+        "capture": revenue / most if most > 0 else None,
+        "capture_by_scheme": {way: ratio(getattr(kept[way], n), getattr(best[way], n)) for way, n in measure.items()},
+        "capture_price_ratio": ratio(market.market_mwh, market.energy_mwh) if market else None,
+    }
 
 
-def _irr_figures(rates: np.ndarray, npv: np.ndarray) -> dict[str, float | None]:
+def _irr_figures(rates: pd.Series, npv: pd.Series) -> dict[str, float | None]:
     """In the mean, a lifetime that loses at every rate counts as −100%."""
-    ranked = ranked_irr(rates, npv)
-    mean = None if np.isnan(rates).all() else spread(np.maximum(ranked, -1))["mean"]
-    return spread(ranked) | {"mean": mean}
+    ranked = ranked_irr(rates.to_numpy(), npv.to_numpy())
+    return spread(ranked) | {"mean": None if rates.isna().all() else spread(np.maximum(ranked, -1))["mean"]}
 
 
-def _warn(table: pd.DataFrame, base: CashFlows, notes: Notes) -> None:
+def _warn_of_irr(table: pd.DataFrame, base: CashFlows, notes: Notes) -> None:
+    rule = "the smallest at or above 0 is used, else the largest"
     if len(roots := all_rates(base.lines["equity_cash_flow"][0])) > 1:
-        notes.warn(
-            f"the base case has several IRRs ({', '.join(f'{r:.1%}' for r in roots)}); the smallest at or above 0 is shown. Trust NPV."
-        )
+        notes.warn(f"the base case has several IRRs ({', '.join(f'{r:.1%}' for r in roots)}); {rule}. Trust the NPV.")
     elif several := int((table["irr_roots"] > 1).sum()):
-        notes.warn(
-            f"{several} of {len(table)} lifetimes have several IRRs; the smallest at or above 0 is used, else the largest."
-        )
+        notes.warn(f"{several} of {len(table)} lifetimes have several IRRs; {rule}.")
     if none := int(table["irr"].isna().sum()):
         notes.warn(
-            f"{none} of {len(table)} lifetimes have no IRR. They stay in the percentiles, and losers count as −100% in the mean."
+            f"{none} of {len(table)} lifetimes have no IRR. They stay in the percentiles, and those that lose at every "
+            "rate count as −100% in the mean."
         )
 
 
 def _standing(case: Case, table: pd.DataFrame) -> dict[str, Any]:
-    irr = exceeded(np.clip(ranked_irr(table["irr"].to_numpy(), table["npv"].to_numpy()), -1, 1e6), 50) or 0.0
-    found = {"npv": table["npv"].mean(), "irr": _irr_figures(table["irr"].to_numpy(), table["npv"].to_numpy())["p50"]}
-    found |= wacc_of(case.project, case.terms, case.scheme, case.loan().drawn / case.terms.capex)
-    return found | {"investors": [name for name, hurdle in HURDLES.items() if irr >= hurdle]}
+    ranked = ranked_irr(table["irr"].to_numpy(), table["npv"].to_numpy())
+    found = {"npv": float(table["npv"].mean()), "irr": exceeded(ranked, 50)}
+    met = [name for name, hurdle in HURDLES.items() if (ranked >= hurdle).mean() >= 0.5]
+    return (
+        found
+        | wacc_of(case.project, case.terms, case.scheme, case.loan().drawn / case.terms.capex)
+        | {"investors": met}
+    )
 
 
 def _unsupported(case: Case, notes: Notes) -> dict[str, Any]:
     if (bare := case.without_support()) is not None:
         return {"without": _standing(bare, measures(bare.terms, bare.cash_flows()))}
     if case.scheme.benefits:
-        notes.assume("with no [price] to fall back on, the project is not valued without its support.")
+        notes.assume("the project is not valued without its support; [price] or revenue.price_level_per_mwh allows it.")
     return {}
-
-
-def _break_even(case: Case) -> float | None:
-    """The tariff for life, with the scheme's escalation and no other support, at which the base case's NPV is zero."""
-
-    def npv(tariff: float) -> float:
-        trial = replace(case, scheme=Scheme({"tariff": Benefit(tariff, None, case.project.file.revenue.escalation)}))
-        return float(present_value(trial.cash_flows(()), case.terms.discount_rate)[0])
-
-    high = 10 * case.terms.capex / max(float(case.outputs(uncertain=False)[FLAT].energy_mwh.min()), 1e-3)
-    return 0.0 if npv(0.0) >= 0 else brentq(npv, 0, high, xtol=1e-9) if npv(high) > 0 else None
-
-
-def _p90_debt(case: Case, p90_mwh: float) -> float | None:
-    """The loan, sculpted at the target DSCR, that a one-year P90 in every year would carry."""
-    debt, base = case.terms.debt, case.lifetimes(())
-    if not debt.share or not base.energy_mwh[0, 0]:
-        return None
-    factor, standby = p90_mwh / base.energy_mwh[0, 0], case.scheme.benefits.get("capacity_payment", Benefit(0.0))
-    steady = standby.paid(np.ones(base.revenue.shape))
-    low = replace(
-        base,
-        energy_mwh=base.energy_mwh * factor,
-        revenue=(base.revenue - steady) * factor + steady,
-        water_m3=base.water_m3 * factor,
-    )
-    revenue, opex = operations(case.terms, low)
-    sculpted = replace(debt, repayment="sculpted", share=np.inf, target_dscr=debt.target_dscr or _USUAL_TARGET_DSCR)
-    return plan_loan(sculpted, 1.0, 0, (revenue - opex)[0]).drawn
 
 
 def _bands(flows: CashFlows) -> pd.DataFrame:
     """For each operating year: P90, P50 and P10 of the main lines, and the chance of a default."""
     operating = flows.years > 0
-    found = {"year": flows.years[operating]}
+    found, default = {"year": flows.years[operating]}, flows.lines["default"][:, operating] > 0
     for name in ("energy_mwh", "revenue", "equity_cash_flow", "dscr"):
-        found |= dict(
-            zip(
-                (f"{name}_p{p}" for p in (90, 50, 10)),
-                np.quantile(flows.lines[name][:, operating], [0.1, 0.5, 0.9], axis=0),
-            )
-        )
-    default = flows.lines["default"][:, operating] > 0
+        levels = np.quantile(flows.lines[name][:, operating], [0.1, 0.5, 0.9], axis=0)
+        found |= {f"{name}_p{percent}": level for percent, level in zip((90, 50, 10), levels)}
+    so_far = default.cumsum(axis=1) > 0
     return pd.DataFrame(
-        found
-        | {
-            "default_chance": default.mean(axis=0),
-            "cumulative_default_chance": (default.cumsum(axis=1) > 0).mean(axis=0),
-        }
-    )
-
-
-def _tornado(case: Case, npv: float) -> pd.DataFrame:
-    """The mean NPV with one input moved each way, all else and all random draws alike."""
-    terms, loan, lifetimes = case.terms, case.loan(), case.lifetimes()
-
-    def mean(changed: Case, **given: Any) -> float:
-        flows = cash_flows(changed.terms, given.get("loan") or changed.loan(), given.get("lifetimes", lifetimes))
-        return float(present_value(flows, changed.terms.discount_rate).mean())
-
-    def with_terms(**changes: Any) -> float:
-        return mean(replace(case, terms=replace(terms, **changes)))
-
-    upkeep = ("om_share_of_revenue", "om_fixed_per_year", "om_variable_per_mwh")
-    moves = {
-        "inflow ±10%" if case.recorded else "energy ±10%": lambda s: mean(
-            case, loan=loan, lifetimes=case.lifetimes(RISKS, inflow_factor=1 + s / 10)
-        ),
-        "market price ±20%": lambda s: mean(
-            case, loan=loan, lifetimes=replace(case, price=case.price * (1 + s / 5)).lifetimes()
-        ),
-        "price growth ±1 point": lambda s: mean(
-            case,
-            loan=loan,
-            lifetimes=replace(
-                case,
-                price=case.price
-                * (1 + s / 100 / (1 + case.project.file.revenue.price_growth)) ** np.arange(terms.life_years),
-            ).lifetimes(),
-        ),
-        "capex ±20%": lambda s: with_terms(capex=terms.capex * (1 + s / 5)),
-        "O&M ±20%": lambda s: with_terms(**{key: getattr(terms, key) * (1 + s / 5) for key in upkeep}),
-        "discount rate ±1 point": lambda s: with_terms(discount_rate=terms.discount_rate + s / 100),
-        "interest rate ±1 point": lambda s: with_terms(debt=replace(terms.debt, rate=terms.debt.rate + s / 100)),
-    }
-    table = pd.DataFrame(
-        [(name, move(-1), move(1)) for name, move in moves.items()], columns=["input", "npv_down", "npv_up"]
-    )
-    swing = (table["npv_up"] - table["npv_down"]).abs()
-    return (
-        table.loc[swing[swing > 1e-9 * terms.capex].sort_values(ascending=False).index]
-        .assign(npv=npv)
-        .reset_index(drop=True)
+        found | {"default_chance": default.mean(axis=0), "cumulative_default_chance": so_far.mean(axis=0)}
     )

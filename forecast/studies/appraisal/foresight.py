@@ -10,8 +10,10 @@ from forecast.dispatch.season import at_mean_price
 from forecast.errors import InputError
 from forecast.models.archive import Archive, Errors
 from forecast.notes import Notes
+from forecast.scenarios.record_years import RecordYears
 from forecast.series.clock import DAY, HOUR, day_start
-from forecast.studies.appraisal.history import History
+from forecast.studies.appraisal.hydro_years import always_available
+from forecast.studies.appraisal.production import Capture
 from forecast.studies.outlooks import forecast_readings, obstacle, tomorrow_of
 from forecast.studies.project import Project
 from forecast.studies.results import Options
@@ -32,22 +34,14 @@ class Trial:
     inflow_is_forecast: bool
 
 
-@dataclass(frozen=True)
-class Capture:
-    """Shares of hindsight's revenue and energy."""
-
-    revenue: float = 1.0
-    energy: float = 1.0
-
-
-def stored_models(project: Project, with_price: bool, options: Options, notes: Notes) -> dict[str, Trained]:
+def stored_models(project: Project, options: Options, notes: Notes) -> dict[str, Trained]:
     """The models of those series that are hourly: the very ones that plan tomorrow, where there is a tomorrow."""
     readings, cut = forecast_readings(project, Notes()), None
     if not obstacle(readings):
         cut = day_start(tomorrow_of(readings, project.file.timezone), project.file.timezone)
     readings = {name: r for name, r in readings.items() if name != "price"}
     readings = {} if any(r.step > HOUR for r in readings.values()) else readings
-    if with_price and (price := project.price(notes)).step <= HOUR:
+    if project.file.price and (price := project.price(notes)).step <= HOUR:
         readings = {"price": price} | readings
     # A cut that would leave under a year to learn errors from is not worth the shared model.
     ends = {name: cut if cut and r.values[:cut].count() * r.step > 400 * DAY else None for name, r in readings.items()}
@@ -86,9 +80,8 @@ class _Stored:
         return paths.reshape(_SCENARIOS, -1, self.per_hour).mean(axis=2)[:, skip : skip + _HOURS]
 
 
-def trial_of(models: dict[str, Trained], history: History, seed: int) -> Trial | None:
+def trial_of(models: dict[str, Trained], record: RecordYears, seed: int) -> Trial | None:
     """The last year of stored price forecasts, with inflow of the same dates or, failing that, the same season."""
-    assert history.flow is not None
     stored = {name: _Stored(trained, seed) for name, trained in models.items()}
     if not stored:
         return None
@@ -101,7 +94,7 @@ def trial_of(models: dict[str, Trained], history: History, seed: int) -> Trial |
     if flows:
         known = pd.DataFrame({name: one.actual[one.archive.issued[0] + DAY :] for name, one in flows.items()})
     else:  # the most ordinary years come first
-        known = history.flow.hourly
+        known = record.hourly
     shifts = [pd.Timedelta(days=round(365.25 * years)) for years in sorted(range(-150, 151), key=abs)]
     shifts = [shift for shift in shifts if times[0] + shift < known.index[-1] and times[-1] + shift > known.index[0]]
     usual = known.sum(axis=1).mean()
@@ -141,7 +134,7 @@ def trial_of(models: dict[str, Trained], history: History, seed: int) -> Trial |
 
 def measure_capture(site: Site, trial: Trial, level: float, added: float, imbalance_cost: float) -> Capture:
     """For a plant paid `level` times the trial's prices, plus `added`; a level of 0 is a tariff."""
-    site = replace(site, sections=tuple(section.model_copy(update={"outage": ()}) for section in site.sections))
+    site = always_available(site)
     real, names = site.problem(trial.times, HOUR, level * trial.price + added, trial.inflow), list(trial.inflow)
     rows = np.array([[plant.name == name for name in names] for plant in site.plants], float)
     days = [

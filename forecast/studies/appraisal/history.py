@@ -1,127 +1,122 @@
-"""The record that an appraisal stands on, and the lifetimes drawn from it. Variants on the same series share it."""
+"""The records that an appraisal stands on, and the lifetimes drawn from them. Variants on the same series share it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from forecast.errors import located
 from forecast.notes import Notes
-from forecast.scenarios.decades import RiverLifetimes, check_lifetimes, price_correlation, river_lifetimes
-from forecast.scenarios.flow_record import FlowYears, flow_years
-from forecast.scenarios.price_record import PriceYears, base_level, level_factors, price_years
+from forecast.scenarios.decades import Decades, Drawn, check_lifetimes, draw_decades
+from forecast.scenarios.drivers import Driver
+from forecast.scenarios.price_record import PriceYears
+from forecast.scenarios.record_years import RecordYears
+from forecast.studies.appraisal.market import load_prices, pool_driver, price_driver
+from forecast.studies.appraisal.resources import WeatherRecord, load_river, load_weather
 from forecast.studies.project import Project
+from forecast.studies.weather_plants import weather_sections
 
+# The roles of drivers within a project. A wind or solar plant's are `weather_role` and `temperature_role`.
+RIVER, POOL, PRICE = "river", "pool", "price"
 # Each kind of chance has a stream of its own, so that variants share their draws whatever else differs.
-PRICE, SUPPORT, CAPEX, DELAY, YIELD = range(10, 15)
+SUPPORT, CAPEX, DELAY, YIELD = range(11, 15)
 
 
-def draws(seed: int, stream: int, shape: tuple[int, int], *, normal: bool = True) -> np.ndarray:
+def weather_role(plant: str) -> str:
+    return f"weather of {plant}"
+
+
+def temperature_role(plant: str) -> str:
+    return f"temperature of {plant}"
+
+
+def draws(stream: Sequence[int], shape: tuple[int, int], *, normal: bool = True) -> np.ndarray:
     """[lifetime, year], the same in the years that two lives of different length share."""
-    random = np.random.default_rng([seed, stream])
+    random = np.random.default_rng(stream)
     return (random.standard_normal if normal else random.random)(shape[::-1]).T
 
 
 @dataclass(frozen=True)
 class History:
-    flow: FlowYears | None
-    river: RiverLifetimes | None
+    """`weather` is by plant; `drivers` and `drawn` are by role. The tables set the records beside the lifetimes."""
+
+    flow: RecordYears | None
+    weather: dict[str, WeatherRecord]
     prices: PriceYears | None
-    shape: np.ndarray | None
-    correlation: float
+    drivers: dict[str, Driver]
     notes: Notes
+    drawn: dict[str, Drawn] = field(default_factory=dict)
+    resources: pd.DataFrame | None = None
+    correlations: pd.DataFrame | None = None
+
+    def living(self, decades: Decades) -> "History":
+        """With these lifetimes. Only the pool is settled month by month; other months would be dead weight."""
+        monthly = (POOL, PRICE) if POOL in self.drivers else ()
+        drawn = {role: decades.drawn[driver.key] for role, driver in self.drivers.items()}
+        return replace(
+            self, drawn={role: one if role in monthly else one.without_months() for role, one in drawn.items()},
+            resources=decades.resources if len(decades.resources) else None,
+            correlations=decades.correlations if len(decades.correlations) else None,
+        )  # fmt: skip
 
 
-def history_key(project: Project, needs_market: bool) -> str:
-    file = project.file
-    kept = {"method", "from_year", "year_start_month", "within_month_spread", "first_year", "price_inflow_correlation"}
+def history_key(project: Project) -> str:
+    """All that the records and their lifetimes depend on."""
+    file, revenue = project.file, project.file.revenue
+    money = {"lifetimes", "capture", "inflow_allowance", "capex_overrun", "capex_spread", "delay_years"}
+    plants = [(p.name, p.inflow) for p in project.hydro]
+    weather = [(p.name, p.kind, p.weather, p.output, p.long_term) for p in weather_sections(project)]
+    market = file.price, bool(revenue.price_level_per_mwh or revenue.price_curve), revenue.pool, file.currency
     return repr(
-        (
-            [(p.name, p.inflow) for p in project.hydro],
-            file.price,
-            file.timezone,
-            file.uncertainty.model_dump(include=kept),
-            needs_market,
-        )
+        (project.path.parent, plants, weather, market, file.timezone, file.uncertainty.model_dump(exclude=money))
     )
 
 
-def load_history(project: Project, shape: tuple[int, int], needs_market: bool, seed: int) -> History:
-    notes, chance = Notes(), project.file.uncertainty
-    flow = river = prices = hourly_shape = None
+def load_records(project: Project) -> History:
+    """Before anything is drawn."""
+    notes, drivers, weather = Notes(), {}, {}
+    flow, river = load_river(project, notes)
+    if river is not None:
+        drivers[RIVER] = river
+    for plant in weather_sections(project):
+        weather[plant.name], drivers[weather_role(plant.name)], air = load_weather(project, plant, notes)
+        if air is not None:
+            drivers[temperature_role(plant.name)] = air
+    if project.file.revenue.pool is not None:
+        drivers[POOL] = pool_driver(project, notes)
+    prices = load_prices(project, notes)
+    if (market := price_driver(project, prices, notes)) is not None:
+        drivers[PRICE] = market
+    return History(flow, weather, prices, drivers, notes)
+
+
+def given_correlations(project: Project) -> dict[tuple[str, str], float]:
+    return {one.between: one.value for one in project.file.uncertainty.correlation}
+
+
+def first_year_chances(project: Project, history: History, notes: Notes) -> list[float] | None:
+    if (chances := project.file.uncertainty.first_year) is None:
+        return None
+    if RIVER not in history.drivers:
+        raise project.error("uncertainty.first_year weights a river's first year, and there is no inflow. Remove it.")
+    notes.assume(f"the first year is dry with a chance of {chances.dry:.0%}, and wet with one of {chances.wet:.0%}.")
+    return [chances.dry, chances.normal, chances.wet]
+
+
+def draw_for(
+    project: Project, history: History, shape: tuple[int, int], seed: int, given: Mapping[tuple[str, str], float]
+) -> Decades:
+    first_year = first_year_chances(project, history, history.notes)
+    with located(f"{project.where}: uncertainty"):
+        return draw_decades(list(history.drivers.values()), shape, given, first_year, seed, history.notes)
+
+
+def load_history(project: Project, shape: tuple[int, int], seed: int) -> History:
     with located(f"{project.where}: uncertainty.lifetimes"):
         check_lifetimes(*shape)
-    if inflows := project.inflows(notes):
-        since = pd.Timestamp(chance.from_year, 1, 1, tz="UTC") if chance.from_year else None
-        records = {name: reading.values[since:] for name, reading in inflows.items()}
-        if any(values.count() < 2 for values in records.values()):
-            raise project.error(
-                f"uncertainty.from_year is {chance.from_year}, after the flow record ends. Give an earlier year."
-            )
-        first = chance.first_year and [chance.first_year.dry, chance.first_year.normal, chance.first_year.wet]
-        with located(f"{project.where}: plant.inflow.file: {', '.join(r.source.file.name for r in inflows.values())}"):
-            flow = flow_years(records, chance.year_start_month, chance.within_month_spread, notes)
-            river = river_lifetimes(flow, shape, chance.method, first or None, seed, notes)
-    correlation = chance.price_inflow_correlation or 0.0
-    revenue = project.file.revenue
-    if needs_market and (inflows or project.file.price or not (revenue.price_level_per_mwh or revenue.price_curve)):
-        reading = project.price(notes)
-        with located(f"{project.where}: price.file: {reading.source.file.name}"):
-            prices = price_years(reading.values, notes)
-        if reading.step > pd.Timedelta(hours=1):
-            notes.warn(
-                f"{reading.source.file.name} has no hourly prices, so nothing is earned by following the hours of the day."
-            )
-        if flow is not None:
-            hourly_shape = prices.shape_on(flow.hourly.index, flow.year)
-            if chance.price_inflow_correlation is None:
-                correlation = price_correlation(flow.monthly.sum(axis=1), reading.values.resample("MS").mean(), notes)
-    return History(flow, river, prices, hourly_shape, correlation, notes)
-
-
-def expected_prices(project: Project, history: History, years: int, notes: Notes) -> np.ndarray:
-    """The mean market price of each operating year."""
-    revenue, currency = project.file.revenue, project.file.currency
-    if revenue.price_curve:
-        given, levels = np.array(revenue.price_curve, float).T
-        year = np.arange(1, years + 1)
-        notes.assume(
-            f"the market price follows revenue.price_curve, and grows by {revenue.price_growth:.1%} a year after it."
-        )
-        return np.interp(year, given, levels) * (1 + revenue.price_growth) ** np.maximum(year - given[-1], 0)
-    if revenue.price_level_per_mwh:
-        level = revenue.price_level_per_mwh
-        notes.assume(f"operating year 1 has a mean price of {level:,.2f} {currency}/MWh, as given.")
-    elif revenue.base_year:
-        reading = project.price(notes)
-        values = reading.values[reading.values.index.tz_convert(project.file.timezone).year == revenue.base_year]
-        if values.count() * reading.step < pd.Timedelta(days=330):
-            raise project.error(
-                f"revenue.base_year is {revenue.base_year}, which {reading.source.file.name} does not cover. Choose a whole year of it."
-            )
-        level = float(values.mean())
-        notes.assume(
-            f"operating year 1 has a mean price of {level:,.2f} {currency}/MWh, that of the base year {revenue.base_year}."
-        )
-    else:
-        assert history.prices is not None
-        level = base_level(history.prices, currency, notes)[0]
-    notes.assume(f"the market price grows by {revenue.price_growth:.1%} a year from operating year 2.")
-    return level * (1 + revenue.price_growth) ** np.arange(years)
-
-
-def price_factors(project: Project, history: History, shape: tuple[int, int], seed: int, notes: Notes) -> np.ndarray:
-    """Each year's price level over its expected value."""
-    chance, shocks = project.file.uncertainty, draws(seed, PRICE, shape)
-    volatility = chance.price_volatility
-    if volatility is None:
-        volatility = history.prices.volatility() if history.prices else 0.2
-    if history.river is not None:
-        shocks = (
-            history.correlation * history.river.anomaly[:, : shape[1]] + np.sqrt(1 - history.correlation**2) * shocks
-        )
-    notes.assume(
-        f"a year's price level strays from its trend by {volatility:.0%} (one standard deviation), and "
-        f"{chance.price_persistence:.0%} of that lasts into the next; the trend itself is taken as certain."
-    )
-    return level_factors(shocks, volatility, chance.price_persistence)
+    history = load_records(project)
+    if not history.drivers:
+        first_year_chances(project, history, history.notes)
+        return history
+    return history.living(draw_for(project, history, shape, seed, given_correlations(project)))

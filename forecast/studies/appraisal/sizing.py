@@ -9,7 +9,10 @@ import numpy as np
 import pandas as pd
 
 from forecast.errors import InputError, located, nearest
+from forecast.notes import Notes
+from forecast.studies.appraisal.contract import finance_of
 from forecast.studies.project import Project
+from forecast.studies.site import build_site
 
 _OPERATORS = {
     ast.Add: operator.add,
@@ -18,7 +21,8 @@ _OPERATORS = {
     ast.Div: operator.truediv,
     ast.Pow: operator.pow,
 }
-_ROUNDS = 4
+OPTIMISED = "optimised"
+_FINEST_STEP = 1 / 32
 
 
 def evaluate_formula(formula: str, names: dict[str, float]) -> float:
@@ -42,25 +46,27 @@ def evaluate_formula(formula: str, names: dict[str, float]) -> float:
 
     try:
         return value(ast.parse(formula.strip(), mode="eval").body)
-    except (SyntaxError, ArithmeticError, TypeError, RecursionError) as error:
+    except (SyntaxError, ArithmeticError, TypeError, RecursionError, MemoryError) as error:
         raise InputError(f"{formula!r} cannot be worked out at {names} ({error}). Correct it.") from None
 
 
-def sized(project: Project, name: str, capacity_mw: float, area_m2: float) -> Project:
+def sized(project: Project, capacity_mw: float, area_m2: float) -> Project:
     plant, wanted = project.hydro[0], project.file.optimise
     assert wanted is not None
     flow, lake = plant.max_flow_m3s * capacity_mw / plant.capacity_mw, plant.reservoir
     storage = area_m2 * (lake.max_level_m - lake.min_level_m) if lake else 0.0
+    if lake and lake.level_volume_m3:
+        storage = build_site(project, Notes()).plants[0].reservoir.storage_m3
     with located(f"{project.where}: optimise.capex"):
         capex = evaluate_formula(
             wanted.capex, {"capacity_mw": capacity_mw, "max_flow_m3s": flow, "area_m2": area_m2, "storage_m3": storage}
         )
     changes = {"plant.capacity_mw": capacity_mw, "plant.max_flow_m3s": flow, "finance.capex": capex}
-    return project.changed(name, changes | ({"plant.reservoir.area_m2": area_m2} if wanted.area_m2 else {}))
+    return project.changed(OPTIMISED, changes | ({"plant.reservoir.area_m2": area_m2} if wanted.area_m2 else {}))
 
 
-def best_size(project: Project, mean_npvs: Callable[[list[Project]], list[float]]) -> tuple[Project, pd.DataFrame]:
-    """A 3 × 3 grid, halved around its best point each round. Returns the best design and all that were tried."""
+def check_sizing(project: Project) -> np.ndarray:
+    """The bounds as [low or high, capacity or area], once the corners between them are known to be sound designs."""
     wanted = project.file.optimise
     if wanted is None or not (wanted.capacity_mw or wanted.area_m2):
         raise project.error(
@@ -72,18 +78,35 @@ def best_size(project: Project, mean_npvs: Callable[[list[Project]], list[float]
     area = plant.reservoir.area_m2 if plant.reservoir else None
     if wanted.area_m2 and area is None:
         raise project.error("optimise.area_m2 needs plant.reservoir.area_m2. Add a reservoir of any area.")
-    low, high = np.sort(
-        [wanted.capacity_mw or (plant.capacity_mw,) * 2, wanted.area_m2 or (area or 0.0,) * 2], axis=1
-    ).T
+    if any(variant.variant == OPTIMISED for variant in project.variants()):
+        raise project.error(f"variant.name {OPTIMISED!r} is kept for the size that is found. Rename that variant.")
+    bounds = np.sort([wanted.capacity_mw or (plant.capacity_mw,) * 2, wanted.area_m2 or (area or 0.0,) * 2], axis=1)
+    for corner in product(*bounds.tolist()):
+        build_site(sized(project, *corner), Notes())
+    return bounds.T
+
+
+def best_size(
+    project: Project, mean_npvs: Callable[[list[Project]], list[float]], notes: Notes
+) -> tuple[Project, pd.DataFrame]:
+    """A 3 × 3 grid, then steps along each axis from its best point, halved whenever none gains.
+
+    Returns the best design, and all that were tried with the best first.
+    """
+    low, high = check_sizing(project)
     tried: dict[tuple[float, float], float] = {}
-    centre, reach = (low + high) / 2, (high - low) / 2
-    for _ in range(_ROUNDS):
-        points = {
-            tuple(np.clip(centre + reach * np.array(move), low, high).round(6).tolist())
-            for move in product((-1, 0, 1), repeat=2)
-        }
+    centre, step, moves = (low + high) / 2, 0.5, list(product((-1, 0, 1), repeat=2))
+    while step >= _FINEST_STEP:
+        points = {tuple(np.clip(centre + step * (high - low) * move, low, high).round(6).tolist()) for move in moves}
         fresh = sorted(points - tried.keys())
-        tried |= dict(zip(fresh, mean_npvs([sized(project, "optimised", *point) for point in fresh])))
-        centre, reach = np.array(max(tried, key=lambda point: tried[point])), reach / 2
-    table = pd.DataFrame([(*point, npv) for point, npv in tried.items()], columns=["capacity_mw", "area_m2", "npv"])
-    return sized(project, "optimised", *centre.tolist()), table.sort_values("npv", ascending=False, ignore_index=True)
+        tried |= dict(zip(fresh, mean_npvs([sized(project, *point) for point in fresh]) if fresh else []))
+        best = np.array(max(tried, key=lambda point: tried[point]))
+        step /= 2 if len(moves) > 4 or np.allclose(best, centre) else 1
+        centre, moves = best, [(-1, 0), (1, 0), (0, -1), (0, 1)]
+    notes.assume("in the search for a size, flow grows with capacity; head, head loss and units stay as they are.")
+    for key, value, least, most in zip(("capacity_mw", "area_m2"), centre, low, high):
+        if least < most and np.isclose(value, [least, most]).any():
+            notes.warn(f"the best {key} is at its bound of {value:,.10g}, so a better design may lie beyond it.")
+    rows = [(*point, finance_of(sized(project, *point)).capex, npv) for point, npv in tried.items()]
+    table = pd.DataFrame(rows, columns=["capacity_mw", "area_m2", "capex", "npv"])
+    return sized(project, *centre.tolist()), table.sort_values("npv", ascending=False, ignore_index=True, kind="stable")

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 from forecast.errors import nearest
 from forecast.studies.schema.project import ProjectFile
 
-_KINDS = ("hydro", "fixed")
+_KINDS = ("hydro", "wind", "solar", "fixed")
 _NEEDS = {
     "float": "a number, written without quotes, units or thousands marks",
     "int": "a whole number",
@@ -38,7 +38,8 @@ def explain(error: ValidationError, raw: dict[str, Any]) -> str:
 
 def _sentence(problem: dict[str, Any], raw: dict[str, Any]) -> str:
     place, kind, context = problem["loc"], problem["type"], problem.get("ctx", {})
-    key = ".".join(part for part in place if isinstance(part, str) and part not in (*_KINDS, "date", "datetime"))
+    named = place[:2] + place[3:] if place[:1] == ("plant",) else place  # the third is the plant's kind
+    key = ".".join(part for part in named if isinstance(part, str) and part not in ("date", "datetime"))
     plants = raw.get("plant")
     which = f" (plant {place[1] + 1})" if place[:1] == ("plant",) and len(place) > 1 and len(plants or ()) > 1 else ""
     given = json.dumps(problem["input"], default=str, ensure_ascii=False)[:60]

@@ -1,13 +1,11 @@
-"""Revenue, support, costs, debt and their uncertainty."""
+"""Costs, tax and debt."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from forecast.scenarios.price_record import GROWTH
 from forecast.studies.schema.values import (
     Amount,
-    Correlation,
     Number,
     Positive,
     Rate,
@@ -17,98 +15,6 @@ from forecast.studies.schema.values import (
     Years,
     word,
 )
-
-
-def _growth(value: Any) -> Any:
-    if isinstance(value, str) and not value.strip().endswith("%"):
-        if word(value) not in GROWTH:
-            raise ValueError('but must be a rate such as 0.03 or "3%", or low, reference or high.')
-        return GROWTH[word(value)]
-    return value
-
-
-class Term(Section):
-    years: Years | None = None
-    """How many operating years it lasts. Default: for life."""
-    cut_chance: Share = 0.0
-    """The chance, each year, that it is withdrawn for good."""
-
-
-class Revenue(Term):
-    scheme: Annotated[Literal["market", "tariff", "auction", "premium", "cfd"], BeforeValidator(word)] = "market"
-    """A tariff or auction price replaces the market price, a premium adds to it, and a cfd makes it up to a strike."""
-    price_per_mwh: Number | None = None
-    """The tariff, auction price, premium or strike in operating year 1."""
-    escalation: Rate = 0.0
-    """Its yearly growth."""
-    reference: Literal["hourly", "yearly"] = "hourly"
-    """A cfd settles against each hour's price, like a tariff, or the year's mean, which leaves the gain from timing."""
-    price_growth: Annotated[Rate, BeforeValidator(_growth)] = 0.0
-    """Yearly growth of the market price: a rate, or low (2%), reference (3%) or high (4%)."""
-    price_level_per_mwh: Positive | None = None
-    """The mean market price of operating year 1. Default: the record's mean, without outlying years."""
-    base_year: Whole | None = None
-    """Take the level from this calendar year of the record."""
-    price_curve: tuple[tuple[Years, Positive], ...] | None = None
-    """[operating year, mean price] points, joined by lines; `price_growth` continues the last."""
-
-    @model_validator(mode="after")
-    def _priced(self) -> Self:
-        if self.scheme != "market" and self.price_per_mwh is None:
-            raise ValueError(f'price_per_mwh is missing. Add it, as scheme = "{self.scheme}" needs a price.')
-        if self.scheme == "market" and (
-            idle := {"price_per_mwh", "escalation", "years", "cut_chance"} & self.model_fields_set
-        ):
-            raise ValueError(
-                f'{min(idle)} has no effect when scheme = "market". Set the scheme, or use price_level_per_mwh.'
-            )
-        if sum(key is not None for key in (self.price_level_per_mwh, self.base_year, self.price_curve)) > 1:
-            raise ValueError("price_level_per_mwh, base_year and price_curve each set the price level. Keep one.")
-        years = [year for year, _ in self.price_curve or [(1, 0)]]
-        if years != sorted(set(years)) or years[0] != 1:
-            raise ValueError("price_curve must begin at operating year 1, and its years must rise. Correct them.")
-        return self
-
-
-class Certificates(Term):
-    price_per_mwh: Amount
-    """Paid for each MWh, on top of the scheme."""
-    escalation: Rate = 0.0
-    """Its yearly growth."""
-
-
-class CapacityPayment(Term):
-    per_mw_year: Amount
-    """Paid for each MW of capacity."""
-    escalation: Rate = 0.0
-    """Its yearly growth."""
-
-
-class Grant(Section):
-    amount: Amount
-    """Paid to the owners in year 0; it lowers what is depreciated."""
-    cut_chance: Share = 0.0
-    """The chance that it is never paid."""
-
-
-class SoftLoan(Term):
-    rate: Rate
-    """The interest paid, in operation, on the soft part of the loan. Repayments keep their schedule."""
-    share: Share = 1.0
-    """The part of the loan that is soft."""
-
-
-class TaxRelief(Term):
-    tax_rate: Share
-    """The tax rate while the relief lasts."""
-
-
-class Support(Section):
-    certificates: Certificates | None = None
-    capacity_payment: CapacityPayment | None = None
-    grant: Grant | None = None
-    soft_loan: SoftLoan | None = None
-    tax_relief: TaxRelief | None = None
 
 
 class Debt(Section):
@@ -210,8 +116,11 @@ class Finance(Section):
     depreciation_convention: Literal["full_year", "half_year"] = "full_year"
     """Whether the first year counts whole or half."""
     debt: Debt | None = None
+    """The loan. Default: none."""
     refurbishment: tuple[Refurbishment, ...] = ()
+    """Large renewals during the life."""
     cost_of_equity: CostOfEquity | None = None
+    """For the WACC. Default: the discount rate."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -222,57 +131,3 @@ class Finance(Section):
             if year > self.life_years:
                 raise ValueError(f"{key} is {year}, beyond life_years ({self.life_years}). Lower it.")
         return self
-
-
-class FirstYear(Section):
-    dry: Share
-    """The chance that the first year is in the driest third, as from `climate`."""
-    normal: Share
-    """In the middle third."""
-    wet: Share
-    """In the wettest third."""
-
-    @model_validator(mode="after")
-    def _whole(self) -> Self:
-        if abs(self.dry + self.normal + self.wet - 1) > 0.02:
-            raise ValueError("dry, normal and wet must add up to 1. Correct them.")
-        return self
-
-
-class Uncertainty(Section):
-    lifetimes: Whole = Field(2000, ge=1)
-    """How many lifetimes are simulated."""
-    method: Literal["reversion", "bootstrap"] = "reversion"
-    """Seasonal geometric mean reversion, or blocks of recorded years."""
-    from_year: Whole | None = None
-    """Use the flow record from this year on."""
-    year_start_month: Annotated[Whole, Field(ge=1, le=12)] | None = None
-    """Starts the hydrological year. Default: the driest of the months that give most whole years."""
-    within_month_spread: Amount | None = None
-    """For monthly flow, the spread of log flow within a month. Default: from its spread between years."""
-    price_volatility: Share | None = None
-    """The spread of a year's log price level. Default: the record's, held between 0.1 and 0.3."""
-    price_persistence: Share = Field(0.7, lt=1)
-    """The share of a price shock that lasts into the next year."""
-    price_inflow_correlation: Correlation | None = None
-    """Between a year's flow and its price shock. Default: from the months that overlap."""
-    capture: Share | None = None
-    """The share of hindsight's revenue that is earned. Default: measured from the stored forecast errors."""
-    inflow_allowance: Share = 0.02
-    """Revenue lost to inflow surprises, where there is no hourly flow to measure it on."""
-    capex_overrun: Rate = 0.0
-    """The mean overrun, paid by the owners."""
-    capex_spread: Share = 0.0
-    """The spread of log capex."""
-    delay_years: Amount = Field(0.0, le=10)
-    """The mean delay; each lifetime draws whole years from a Poisson distribution."""
-    first_year: FirstYear | None = None
-
-
-class Optimise(Section):
-    capacity_mw: tuple[Positive, Positive] | None = None
-    """Bounds. The largest flow grows in proportion."""
-    area_m2: tuple[Positive, Positive] | None = None
-    """Bounds on the reservoir's area."""
-    capex: str
-    """A formula in capacity_mw, max_flow_m3s, area_m2 and storage_m3, with + - * / ** and brackets."""

@@ -121,8 +121,11 @@ class Hydro(Section):
     owner: str | None = None
     """For `share`. Default: the plant's name."""
     reservoir: Reservoir | None = None
+    """Default: run of river."""
     inflow: Inflow | None = None
+    """The plant's own inflow, without what comes from a plant above."""
     outage: tuple[Outage, ...] = ()
+    """Planned stops."""
     metered: SeriesFile | None = None
     """Metered output in MW, which `backtest` shows beside its own."""
 

@@ -6,9 +6,12 @@ from pydantic import Field
 
 from forecast.studies.schema.credit import Credit
 from forecast.studies.schema.market import Market, Price, Sharing
-from forecast.studies.schema.money import Finance, Optimise, Revenue, Support, Uncertainty
+from forecast.studies.schema.money import Finance
 from forecast.studies.schema.plant import Fixed, Hydro
+from forecast.studies.schema.revenue import Revenue, Support
+from forecast.studies.schema.uncertainty import Bounds, Optimise, Uncertainty
 from forecast.studies.schema.values import Name, Section, Whole, Zone
+from forecast.studies.schema.wind_solar import Solar, Wind
 
 FORMAT = 1
 
@@ -23,12 +26,24 @@ class ProjectFile(Section):
     timezone: Zone = "UTC"
     """The market's clock, which sets the delivery day."""
     price: Price | None = None
+    """Day-ahead market prices."""
     market: Market = Market()
-    plant: tuple[Annotated[Hydro | Fixed, Field(discriminator="kind")], ...] = Field(min_length=1)
+    """The exchange's rules and the cost of imbalance."""
+    plant: tuple[Annotated[Hydro | Wind | Solar | Fixed, Field(discriminator="kind")], ...] = Field(min_length=1)
+    """One table for each plant."""
     revenue: Revenue = Revenue()
+    """How energy is paid for, and where market prices are heading."""
     support: Support = Support()
+    """State support beside the revenue scheme."""
     finance: Finance | None = None
+    """Costs, tax and debt; an appraisal needs it."""
     uncertainty: Uncertainty = Uncertainty()
+    """How lifetimes are drawn."""
     optimise: Optimise | None = None
+    """The bounds and the cost formula of `appraise --optimise`."""
     credit: Credit | None = None
+    """What `score` needs beyond the appraisal."""
+    portfolio: Bounds = Bounds()
+    """This project's bounds in `portfolio`."""
     share: Sharing = Sharing()
+    """The partners in `share`."""
