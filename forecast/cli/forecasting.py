@@ -111,7 +111,7 @@ def _show_evaluation(result: "Evaluation") -> None:
     header = ["", f"error ({unit})", "model over this", "Diebold-Mariano p"]
     table(f"Mean absolute error of {scores['forecasts']} forecasts", header, rows)
     hours, leads = 4 if result.kind == "price" else 6, result.by_lead.set_index("lead_hours")
-    groups = leads.groupby(((leads.index - 1) // hours).clip(max=5 if result.kind == "price" else 7))
+    groups = leads.groupby(((leads.index.to_numpy() - 1) // hours).clip(max=5 if result.kind == "price" else 7))
     rows = [[f"{g.index[0]}-{g.index[-1]} h", *(number(value, ".4g") for value in g.mean())] for _, g in groups]
     table("By lead", ["", *leads], rows)
     others = [("CRPS", number(scores["crps"], ".4g", unit))]
@@ -167,6 +167,7 @@ def _show_scenarios(result: "Scenarios") -> None:
         for name, mean in found["means"].items()
     ]
     facts(f"{found['scenarios']:,} scenarios", [("steps", span), *means])
-    if result.river is not None:
-        rows = [[v if isinstance(v, str) else number(v, ".4g") for v in row] for row in result.river.to_numpy()]
-        table("Simulated beside recorded", list(result.river), rows)
+    for title, compared in (("Simulated beside recorded", result.resources), ("Correlations", result.correlations)):
+        if compared is not None and len(compared):
+            rows = [[v if isinstance(v, str) else number(v, ".4g") for v in row] for row in compared.to_numpy()]
+            table(title, list(compared), rows)

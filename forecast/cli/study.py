@@ -8,6 +8,8 @@ from typer import Argument, Option
 import forecast
 from forecast.cli import options as o
 from forecast.cli.app import app, example
+from forecast.cli.appraisal_display import show_appraisal
+from forecast.cli.credit_display import show_project
 from forecast.cli.dispatch import Count, Flow, Level, by_plant, show_dispatch
 from forecast.cli.forecasting import show_models
 from forecast.cli.output import facts, perform
@@ -54,5 +56,9 @@ def _show_run(result: "Run") -> None:
         show_models(result.models)
     if result.dispatch:
         show_dispatch(result.dispatch)
+    if result.appraisal:
+        show_appraisal(result.appraisal)
+    if result.score:
+        show_project(result.score)
     if result.left_out:
         facts("Left out", list(result.left_out.items()))

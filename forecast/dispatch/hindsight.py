@@ -16,6 +16,8 @@ from forecast.errors import InputError
 from forecast.plants.hydro import HydroPlant, Reservoir
 from forecast.progress import tracked
 
+_SHORT_STEPS = 300
+
 
 @dataclass(frozen=True)
 class Optimum:
@@ -75,6 +77,10 @@ def _solve(problem: Problem, rounds: int) -> tuple[Schedule, Schedule, list[np.n
         found = replace(search(_with_water_passed_on(problem), effort, 0), problem=problem)
     _check_end_levels(found)
     best = refine(found, evaluations)
+    if len(problem.plants) == 1 and problem.length <= _SHORT_STEPS and np.isinf(problem.plants[0].ramp_m3s_per_hour):
+        # One grid may just miss the best choice of units, which on a short horizon is worth a tenth of a per cent.
+        other = search(problem, 1.7 * effort, 0)
+        found, best = max((found, best), (other, refine(other, evaluations)), key=lambda pair: objective(pair[1]))
     for _ in range(rounds // 4 if len(problem.plants) > 1 else 0):
         again = search(problem, effort, 2, [Guide.of(best, pull) for pull in (0.05, 1.0)])
         best = max(best, refine(again, evaluations), key=objective)

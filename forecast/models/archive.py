@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from forecast.compiled import compiled
 from forecast.errors import InputError
 from forecast.series.clock import DAY, HOUR
 
 LEVELS = np.array([0.05, 0.10, 0.25, 0.50, 0.75, 0.90, 0.95])
 QUANTILES = [f"q{round(100 * level):02d}" for level in LEVELS]
 LOOK_BACK = 730 * DAY
-_CALIBRATION_HALF_LIFE = 60
+_CALIBRATION_HALF_LIFE = 120
+_STEERING_DAYS, _STEERING_RATE = 300, 0.1
 _FULLY_RESCALED = 3.0
 _FEWEST_PATHS = 5
 _PARTS = ("forecast", "below", "above")
@@ -67,6 +69,10 @@ class Errors:
     ) -> None:
         kept = np.flatnonzero(archive.issued < now)
         kept = kept[archive.issued[kept] >= archive.issued[kept[-1]] - LOOK_BACK] if len(kept) else kept
+        # A river's daily cycle makes errors differ by the hour of issue, so only issues at a like hour count.
+        back = np.asarray((now - archive.issued[kept]) / DAY)
+        alike = np.abs(back - back.round()) <= 6.5 / 24
+        kept = kept[alike] if alike.sum() >= len(kept) / 3 else kept
         self.issued, self.groups, self.positive = archive.issued[kept], groups, positive
         stored = archive.forecast[-1 if blind else 0, kept]
         error = archive.actual[kept] - stored[..., 0]
@@ -91,10 +97,11 @@ class Errors:
             values = self.multiple[:, leads]
             used = np.isfinite(values).any(axis=1)
             # Age counts days with errors, so that a missing winter does not erase the autumn before it.
-            days = np.unique(self.issued[used].normalize(), return_inverse=True)[1]
+            days = np.unique(self.issued.as_unit("s").asi8[used] // 86400, return_inverse=True)[1]
             weight = np.broadcast_to(0.5 ** ((days.max() - days) / _CALIBRATION_HALF_LIFE)[:, None], values[used].shape)
             known = np.isfinite(values[used])
             recent = np.quantile(values[used][known], LEVELS, weights=weight[known], method="inverted_cdf")
+            recent = _steered(np.ascontiguousarray(values[used][-_STEERING_DAYS:], float), recent.astype(float))
             self._knots[group] = np.nanquantile(values[self.whole], LEVELS) + LEVELS * 1e-9, recent
         return self._knots[group]
 
@@ -128,6 +135,29 @@ class Errors:
 
     def _around(self, forecast: np.ndarray, error: np.ndarray) -> np.ndarray:
         return np.maximum(forecast[:, 0] + error, 0) if self.positive else forecast[:, 0] + error
+
+
+@compiled
+def _steered(multiples: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
+    """Replay the issues in order, widening each band after it missed too much and narrowing it after too little.
+
+    This is adaptive conformal prediction: over a year a band then holds its share, whatever the seasons bring.
+    """
+    steered, middle, last = quantiles.copy(), quantiles[len(LEVELS) // 2], len(LEVELS) - 1
+    for band in range(len(LEVELS) // 2):
+        low, high, wanted, width = quantiles[band] - middle, quantiles[last - band] - middle, 1 - 2 * LEVELS[band], 1.0
+        for issue in multiples:
+            known = inside = 0
+            for multiple in issue:
+                known += np.isfinite(multiple)
+                inside += low * width <= multiple - middle <= high * width
+            width *= np.exp(_STEERING_RATE * (wanted - inside / known) / (4 * wanted * (1 - wanted)) ** 0.7)
+            width = min(max(width, 0.1), 10.0)
+        steered[band], steered[last - band] = middle + low * width, middle + high * width
+    for band in range(len(LEVELS) // 2 - 1, -1, -1):
+        steered[band] = min(steered[band], steered[band + 1])
+        steered[last - band] = max(steered[last - band], steered[last - band - 1])
+    return steered
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from forecast.models.inflow_history import OFFSET, InflowHistory
 from forecast.models.price_history import PriceHistory, without_blanks
 from forecast.progress import tracked
 
-_LEAR_WINDOW_DAYS = 1092
-_LEAR_REFIT_DAYS = 91
+_LEAR_WINDOWS_DAYS = (84, 364, 1092)
+_LEAR_REFIT_DAYS = 28
 
 
 def naive(history: History, rows: np.ndarray, leads: int) -> np.ndarray:
@@ -21,7 +21,7 @@ def naive(history: History, rows: np.ndarray, leads: int) -> np.ndarray:
     if isinstance(history, InflowHistory):
         return np.repeat(carried(history.flow)[rows - 1, None], leads, axis=1)
     assert isinstance(history, PriceHistory)
-    back = np.where(np.isin(history.dates[rows].dayofweek, (0, 5, 6)), 7, 1)
+    back = np.where(np.isin(history.dates[rows].day_of_week, (0, 5, 6)), 7, 1)
     return without_blanks(history.slots)[np.maximum(rows - back, 0)]
 
 
@@ -48,11 +48,11 @@ def autoregression(history: History, rows: np.ndarray, leads: int) -> np.ndarray
 
 
 def lear(history: PriceHistory, rows: np.ndarray, leads: int, jobs: int) -> np.ndarray:
-    """Lago et al.'s LASSO autoregression, one for each hour, on one three-year window, refitted each quarter."""
+    """Lago et al.'s LASSO autoregression, one for each hour: the mean of three windows, refitted every four weeks."""
     price = without_blanks(history.price)
     known = np.nan_to_num(carried(history.known)).reshape(len(price), -1)
     inputs = np.hstack([lagged(price, k) for k in (1, 2, 3, 7)] + [lagged(known, k) for k in (0, 1, 7)])
-    weekday, period = np.eye(7)[history.dates.dayofweek], (rows - rows[0]) // _LEAR_REFIT_DAYS
+    weekday, period = np.eye(7)[history.dates.day_of_week], (rows - rows[0]) // _LEAR_REFIT_DAYS
     blocks = [rows[period == p] for p in np.unique(period)]
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the smallest penalties may stop early; the criterion passes them over
@@ -62,9 +62,14 @@ def lear(history: PriceHistory, rows: np.ndarray, leads: int, jobs: int) -> np.n
 
 
 def _lear_block(inputs: np.ndarray, weekday: np.ndarray, price: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    from sklearn.linear_model import lasso_path
+    windows = [slice(first, rows[0]) for first in sorted({max(7, rows[0] - days) for days in _LEAR_WINDOWS_DAYS})]
+    return np.mean([_lear_window(inputs, weekday, price, rows, window) for window in windows], axis=0)
 
-    window = slice(max(7, rows[0] - _LEAR_WINDOW_DAYS), rows[0])
+
+def _lear_window(
+    inputs: np.ndarray, weekday: np.ndarray, price: np.ndarray, rows: np.ndarray, window: slice
+) -> np.ndarray:
+    from sklearn.linear_model import lasso_path
 
     def steadied(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         centre = np.median(values[window], axis=0)

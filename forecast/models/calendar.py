@@ -42,7 +42,7 @@ def country_of_zone(zone: str) -> str:
 
 def likeliest_country(daytime_price: pd.Series, zone: str) -> str:
     """The calendar whose holidays best mark the weekdays that were cheap for their fortnight."""
-    weekdays = daytime_price[daytime_price.index.dayofweek < 5].dropna()
+    weekdays = daytime_price[daytime_price.index.day_of_week < 5].dropna()
     own = country_of_zone(zone)
     if len(weekdays) < 200:
         return own

@@ -69,7 +69,7 @@ class InflowHistory:
         level = carried(recorded)
         scale = 0.26 * ((smoothed(np.abs(level - lagged(level, 6)), 24) + 0.03) / 0.13) ** 0.25
         angle = self.wall.hour.to_numpy() * 2 * np.pi / 24
-        ahead = [np.sin(angle), np.cos(angle), 0.5 * (self.wall.dayofweek >= 5)]
+        ahead = [np.sin(angle), np.cos(angle), 0.5 * (self.wall.day_of_week >= 5)]
         context = _flow_features(level, scale) + ahead[:2]
         if not layout["starter"]:
             context += list(season_features(self.wall).T)

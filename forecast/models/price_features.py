@@ -35,7 +35,7 @@ class Past:
 
 
 def days_off(days: pd.DatetimeIndex, country: str) -> np.ndarray:
-    return (days.dayofweek >= 5) | is_holiday(days, country)
+    return (days.day_of_week >= 5) | is_holiday(days, country)
 
 
 def look_back(price: np.ndarray, off: np.ndarray) -> Past:
@@ -69,9 +69,9 @@ def price_features(past: Past, days: pd.DatetimeIndex, country: str) -> Features
     daily += [z(0 * past.centre) / 2, np.log(past.scale / past.usual_scale), np.log(1.5 * moved / past.scale + 0.1)]
     holiday = {k: is_holiday(days + pd.Timedelta(days=k), country) for k in (-7, -1, 0, 1)}
     year_end = ((days.month == 12) & (days.day >= 24)) | ((days.month == 1) & (days.day <= 2))
-    flags = [holiday[0] & (days.dayofweek < 5), holiday[-1], holiday[1], holiday[-7], year_end]
+    flags = [holiday[0] & (days.day_of_week < 5), holiday[-1], holiday[1], holiday[-7], year_end]
     flags += [days_off(days, country), days_off(days - pd.Timedelta(days=1), country)]
-    return hourly, [*daily, np.eye(7)[days.dayofweek], np.column_stack(flags)]
+    return hourly, [*daily, np.eye(7)[days.day_of_week], np.column_stack(flags)]
 
 
 def week_features(past: Past, days: pd.DatetimeIndex, country: str) -> Features:
@@ -82,7 +82,7 @@ def week_features(past: Past, days: pd.DatetimeIndex, country: str) -> Features:
 
 
 def season_features(days: pd.DatetimeIndex) -> np.ndarray:
-    angle = 2 * np.pi * days.dayofyear.to_numpy() / 365.25
+    angle = 2 * np.pi * days.day_of_year.to_numpy() / 365.25
     return np.column_stack([np.sin(angle), np.cos(angle)])
 
 

@@ -1,5 +1,7 @@
 """Prices as rows of delivery days. The networks forecast hours; quarter-hours get their shape afterwards."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 import torch
@@ -164,5 +166,10 @@ class PriceHistory:
         return self.slots[ahead].reshape(len(rows), len(self.lead_groups))
 
     def leads(self, row: int) -> pd.Series:
-        times = day_steps(self.dates[row], self.zone, self.step, WEEK + 1)
-        return pd.Series((times.tz_convert(self.zone).tz_localize(None) - self.dates[row]) // self.step, times)
+        return _leads(self.dates[row], self.zone, self.step)
+
+
+@lru_cache(maxsize=4)
+def _leads(day: pd.Timestamp, zone: str, step: pd.Timedelta) -> pd.Series:
+    times = day_steps(day, zone, step, WEEK + 1)
+    return pd.Series((times.tz_convert(zone).tz_localize(None) - day) // step, times)

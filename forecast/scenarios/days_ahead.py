@@ -48,7 +48,7 @@ def point_forecast(
 
 
 def _seconds(times: pd.DatetimeIndex) -> np.ndarray:
-    return times.values.astype("datetime64[s]").astype(np.int64)
+    return times.as_unit("s").asi8
 
 
 def _leads(outlook: Outlook, times: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:

@@ -86,7 +86,10 @@ class Replay:
         for name, walk in self.walks.items():
             row = walk.history.row_at(self.times[priced_until] if name == "price" else now)
             row = int(walk.rows[np.searchsorted(walk.rows, row, side="right") - 1])
-            key = (row if name == "price" else now.floor("D"), bool(walk.history.blind(np.array([row]))[0]))
+            key = (
+                row if name == "price" else (now + 6 * HOUR).floor("12h"),
+                bool(walk.history.blind(np.array([row]))[0]),
+            )
             if self._errors.get(name, (None,))[0] != key:
                 self._errors[name] = key, walk.errors(row)
             outlooks[name] = walk.outlook(row, self._errors[name][1])

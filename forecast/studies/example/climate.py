@@ -20,7 +20,7 @@ def persistent(random: np.random.Generator, length: int, memory: float) -> np.nd
 
 def weather(times: pd.DatetimeIndex, random: np.random.Generator) -> pd.DataFrame:
     """Hourly. Fronts bring rain, cloud and wind together, and wet years cluster."""
-    count, day, hour = len(times), times.dayofyear.to_numpy(), times.hour.to_numpy() + 0.5 + LONGITUDE / 15
+    count, day, hour = len(times), times.day_of_year.to_numpy(), times.hour.to_numpy() + 0.5 + LONGITUDE / 15
     summer, front = -np.cos(2 * np.pi * (day - 18) / 365.25), persistent(random, count, 40)
     wetness = 0.5 * front + 0.86 * persistent(random, count, 5) + 0.05 * persistent(random, count, 12_000)
     rain = np.maximum(wetness - 0.85, 0) ** 1.2 * (1 + 0.3 * summer)

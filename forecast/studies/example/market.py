@@ -13,7 +13,7 @@ def prices(sky: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
     """Two peaks a day, quiet weekends, spikes when it is cold and calm, and negative hours under sun and wind."""
     local, count = sky.index.tz_convert(ZONE).tz_localize(None), len(sky)
     hour = local.hour.to_numpy()
-    off = np.where(is_holiday(local.normalize(), "DE") | (local.dayofweek == 6), 1, 0.7 * (local.dayofweek == 5))
+    off = np.where(is_holiday(local.normalize(), "DE") | (local.day_of_week == 6), 1, 0.7 * (local.day_of_week == 5))
     awake = 1 / (1 + np.exp(6.3 - hour)) / (1 + np.exp((hour - 21.5) / 1.2))
     load = 45 + (19 - 10 * off) * awake - 4 * off + 3.5 * np.exp(-((hour - 19) ** 2) / 5)
     load += 0.45 * (12 - sky["temp_c"].rolling(24, min_periods=1).mean().to_numpy()).clip(min=0)
