@@ -7,7 +7,9 @@ from forecast.cli.output import facts, number, table
 if TYPE_CHECKING:
     from forecast.studies.appraisal.job import Appraisal
     from forecast.studies.climate_states import Climate
+    from forecast.studies.portfolios.job import Portfolio
 
+_MOST_PROJECTS_PAIRED = 6
 _SPREADS = (
     ("NPV", "npv", ",.0f"),
     ("IRR", "irr", ".1%"),
@@ -53,7 +55,7 @@ def show_appraisal(result: "Appraisal") -> None:
     table("Mean NPV with one input moved", ["", "down", "up"], rows)
     if result.resources is not None:
         rows = [
-            [f"{row.series}: {row.statistic.replace('_', ' ')}", f"{row.recorded:,.3f}", f"{row.simulated:,.3f}"]
+            [f"{row.series}: {row.statistic.replace('_', ' ')}", number(row.recorded, ",.3f"), f"{row.simulated:,.3f}"]
             for row in result.resources.itertuples()
         ]
         table("The record beside the lifetimes", ["", "recorded", "simulated"], rows)
@@ -108,3 +110,40 @@ def show_climate(result: "Climate") -> None:
         table("From a quarter's state (row) to the next one's", ["", *moves.columns], rows)
     weights = ", ".join(f"{state} = {value:.3f}" for state, value in result.figures()["first_year"].items())
     facts("To weight the first year of an appraisal, under [uncertainty]", [("first_year =", f"{{ {weights} }}")])
+
+
+def show_portfolio(result: "Portfolio") -> None:
+    def percents(row: dict[str, Any]) -> list[str]:
+        return [number(row[key], ".2%") for key in ("mean", "std", "cvar")]
+
+    header = ["mean", "std", f"worst {result.cvar_share:.0%}"]
+    rows = [
+        [row["project"], *percents(row), number(row["equity"]), f"{row['min_weight']:.0%} to {row['max_weight']:.0%}"]
+        for row in result.projects.to_dict("records")
+    ]
+    table(
+        f"Return a year of each project, with its equity in {result.currency}", ["", *header, "equity", "bounds"], rows
+    )
+    mixes = {row["mix"]: row for row in result.mixes.to_dict("records")}
+    table(
+        "Return a year of the best mixes", ["", *header], [[_words(mix), *percents(row)] for mix, row in mixes.items()]
+    )
+    ranges = {(row.mix, row.project): f" ({row.q05:.0%} to {row.q95:.0%})" for row in result.stability.itertuples()}
+    rows = [
+        [name, *(f"{row[name]:.1%}{ranges.get((mix, name), '')}" for mix, row in mixes.items())]
+        for name in result.names
+    ]
+    table("Weights, with their range in nine resamples of ten", ["", *map(_words, mixes)], rows)
+    safest = result.alternatives.drop_duplicates("case").to_dict("records")
+    table("The least-risk mix in each case", ["", *header], [[row["case"], *percents(row)] for row in safest])
+    if len(result.names) <= _MOST_PROJECTS_PAIRED:
+        given = result.correlations[result.correlations["case"] == safest[0]["case"]]
+        rows = [
+            [" and ".join(pair), *(number(value, ".2f") for value in own["correlation"])]
+            for pair, own in given.groupby(["first", "second"], sort=False)
+        ]
+        table("Correlation, from resource to return", ["", *map(_words, given["stage"].unique())], rows)
+
+
+def _words(name: str) -> str:
+    return name.replace("_", " ")

@@ -55,6 +55,20 @@ def _payback(flows: CashFlows, rate: float) -> np.ndarray:
     return np.where(crossing.any(axis=1), years, np.where((total >= 0).all(axis=1), 0.0, np.nan))
 
 
+def equity_outlay(flows: CashFlows, rate: float) -> float:
+    """What the owners of the first lifetime put in before operation, valued at the first outlay."""
+    return -float((flows.lines["equity_cash_flow"] * flows.discounts(rate))[0, flows.years <= 0].sum())
+
+
+def equivalent_return(npv: np.ndarray, planned: CashFlows, rate: float) -> np.ndarray:
+    """The discount rate, plus the NPV as a level sum in each year from the first outlay on, over the planned equity.
+
+    It exists in every lifetime, is linear in the cash flows, and equals the IRR where the NPV is zero.
+    """
+    annuity = planned.discounts(rate)[0, 1:].sum()
+    return rate + npv / annuity / equity_outlay(planned, rate)
+
+
 def exceeded(values: np.ndarray, percent: float) -> float | None:
     """The value that `percent` of lifetimes exceed, as lenders say P90; None if that falls on one that has none."""
     ordered = np.sort(values)

@@ -19,6 +19,8 @@ MOST_LIFETIME_YEARS = 5_000_000
 _MOST_VALUES = 400_000_000
 _COMPARED_YEARS = 60_000
 _NOTABLE_CHANGE = 0.05
+_RESOURCE_COLUMNS = ["series", "statistic", "recorded", "simulated"]
+_PAIR_COLUMNS = ["first", "second", "months", "fitted", "simulated"]
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,10 @@ class Decades:
     first_month: int
     resources: pd.DataFrame
     correlations: pd.DataFrame
+
+    @classmethod
+    def empty(cls) -> "Decades":
+        return cls({}, 1, pd.DataFrame(columns=_RESOURCE_COLUMNS), pd.DataFrame(columns=_PAIR_COLUMNS))
 
 
 def check_lifetimes(lifetimes: int, years: int, series: int = 1) -> None:
@@ -101,7 +107,7 @@ def draw_decades(
     for driver in drivers:
         drawn[driver.key] = _with_uncertain_mean(driver, drawn[driver.key], mean_scores[at])
         at += len(driver.series)
-    resources = pd.DataFrame(rows, columns=["series", "statistic", "recorded", "simulated"])
+    resources = pd.DataFrame(rows, columns=_RESOURCE_COLUMNS)
     return Decades(drawn, month, resources, pairs)
 
 
@@ -238,6 +244,4 @@ def _pairs(series: list[Series], wanted: np.ndarray, months: np.ndarray, values:
     size = np.sqrt(np.where(np.diag(products) > 0, np.diag(products), np.nan))
     names, (i, j) = np.array([one.name for one in series]), np.triu_indices(len(series), 1)
     simulated = (products / np.outer(size, size))[i, j].round(4)
-    return pd.DataFrame(
-        {"first": names[i], "second": names[j], "months": months[i, j], "fitted": wanted[i, j], "simulated": simulated}
-    )
+    return pd.DataFrame(dict(zip(_PAIR_COLUMNS, (names[i], names[j], months[i, j], wanted[i, j], simulated))))

@@ -106,7 +106,7 @@ def _warn_of_a_break(name: str, totals: np.ndarray, starts: pd.DatetimeIndex, no
         pooled = (early.var() * len(early) + late.var() * recent) / (len(logs) - 2)
         return abs(late.mean() - early.mean()) / max(np.sqrt(pooled * (1 / recent + 1 / len(early))), 1e-12)
 
-    recent = max(range(4, min(len(totals) // 2, 25) + 1), key=surprise)
+    recent = max(range(4, len(totals) - 3), key=surprise)
     before, after = totals[:-recent].mean(), totals[-recent:].mean()
     if stats.t.sf(surprise(recent), len(totals) - 2) < 0.001 and abs(after - before) > 0.05 * before:
         notes.warn(

@@ -79,7 +79,8 @@ def climate(file: PathLike, *, form: str = "exact", seed: int = 0) -> Climate:
         errors[one] = float(squared_error(states[one].to_numpy(), matched, one))
     if errors["trend"] < errors[form]:
         notes.warn(
-            f"the trend alone fits better than the model ({errors['trend']:,.1f} against {errors[form]:,.1f}), so these chances mean little."
+            f"the trend alone fits better than the model ({errors['trend']:,.1f} against {errors[form]:,.1f}), "
+            "so these chances mean little."
         )
     if (states[f"{form}_q95"] - states[f"{form}_q05"]).max() > 0.4:
         notes.warn("the data barely identify the chances: see their intervals.")
@@ -112,7 +113,8 @@ def _quarters(table: pd.DataFrame, notes: Notes) -> tuple[pd.DataFrame, bool]:
     ratio = (found["profit"].abs() / (found["energy"] * found["revenue_per_kwh"])).median()
     if not 0.01 < ratio < 5:
         raise InputError(
-            f"profit is typically {ratio:.3g} times energy × revenue_per_kwh. Give it in millions with GWh, or in units with kWh."
+            f"profit is typically {ratio:.3g} times energy × revenue_per_kwh. "
+            "Give it in millions with GWh, or in units with kWh."
         )
     if "state" in table:
         state = table["state"].str.strip().str.lower().map(_WORDS)

@@ -10,12 +10,14 @@ from forecast.notes import Notes
 from forecast.scenarios.analogues import analogue_paths
 from forecast.series.clock import HOUR
 from forecast.studies.project import Project
-from forecast.studies.weather_plants import power_of, read_weather, weather_sections
+from forecast.studies.weather_plants import completed, power_of, read_weather, weather_sections
 
 
 def weather_end(project: Project, notes: Notes) -> pd.Timestamp:
     """The last hour that all the plants' records have."""
-    return min(read_weather(project, plant, notes).frame.dropna().index[-1] for plant in weather_sections(project))
+    return min(
+        read_weather(project, plant, notes).frame.iloc[:, 0].last_valid_index() for plant in weather_sections(project)
+    )
 
 
 def weather_scenarios(
@@ -25,7 +27,9 @@ def weather_scenarios(
     columns, first = {}, times[0].floor("h")
     for plant in weather_sections(project):
         weather = read_weather(project, plant, notes)
-        past = weather.frame.set_axis(weather.frame.index.floor("h"))[: first - HOUR].dropna()
+        past = completed(
+            weather.frame.set_axis(weather.frame.index.floor("h"))[: first - HOUR], plant.name, notes
+        ).dropna()
         if len(past) < 24:
             raise project.error(
                 f"the record of {plant.name} has nothing before {first:%Y-%m-%d}. Choose a later --day."

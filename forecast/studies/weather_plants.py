@@ -41,6 +41,21 @@ def read_column(project: Project, section: SeriesFile, key: str, kind: str, note
     return project.read(SeriesFile(**keys), key, kind, notes)
 
 
+def completed(frame: pd.DataFrame, plant: str, notes: Notes) -> pd.DataFrame:
+    """Blanks in the lesser columns must not cost the hours that have the resource itself."""
+    frame, present = frame.copy(), frame.iloc[:, 0].notna()
+    if frame[present].filter(["dni", "dhi"]).isna().any(axis=1).mean() > 0.01:
+        frame = frame.drop(columns=["dni", "dhi"], errors="ignore")
+    for name in frame.columns[1:].difference(["dni", "dhi"]):
+        if not frame[name].count():
+            del frame[name]
+        elif blank := int((frame[name].isna() & present).sum()):
+            usual = frame[name].groupby([frame.index.month, frame.index.hour]).transform("mean")
+            frame[name] = frame[name].fillna(usual).fillna(frame[name].mean())
+            notes.assume(f"{blank} blank hours of {name} at {plant} take the mean of their month and hour.")
+    return frame
+
+
 def read_weather(project: Project, plant: WeatherSection, notes: Notes) -> Weather:
     section = plant.weather or plant.output
     assert section is not None

@@ -15,7 +15,7 @@ from forecast.scenarios.record_years import RecordYears, weather_years
 from forecast.series.grid import MONTH
 from forecast.series.reading import Reading
 from forecast.studies.project import Project
-from forecast.studies.weather_plants import Weather, WeatherSection, read_column, read_weather
+from forecast.studies.weather_plants import Weather, WeatherSection, completed, read_column, read_weather
 
 # How much years differ at least, where a record is too short to show it. Wind power follows speed about twice over.
 _LEAST_SPREAD = {"inflow": 0.15, "wind": 0.04, "irradiance": 0.03, "temperature": 0.002}
@@ -42,7 +42,7 @@ def monthly_means(reading: Reading) -> pd.Series:
 def since(project: Project, values: pd.Series | pd.DataFrame, what: str) -> pd.Series | pd.DataFrame:
     if (year := project.file.uncertainty.from_year) is None:
         return values
-    if len((kept := values[values.index.year >= year]).dropna()) < 2:
+    if len((kept := values[values.index.year >= year]).dropna(how="all")) < 2:
         raise project.error(f"uncertainty.from_year is {year}, after the record of {what} ends. Give an earlier year.")
     return kept
 
@@ -75,7 +75,8 @@ def load_weather(project: Project, plant: WeatherSection, notes: Notes) -> tuple
     name, section = f"{weather.resource}_{plant.name}", plant.weather or plant.output
     response = _POWER_BY_SPEED if (plant.kind, weather.resource) == ("wind", "power") else 1.0
     assert section is not None
-    frame, month = since(project, weather.frame, name), project.file.uncertainty.year_start_month
+    frame = completed(since(project, weather.frame, name), plant.name, notes)
+    month = project.file.uncertainty.year_start_month
     with located(f"{project.where}: plant.{'weather' if plant.weather else 'output'}.file: {section.file}"):
         years = weather_years(frame, month, name, notes)
         if not (totals := _yearly(years, weather.resource)).min() > 0:
