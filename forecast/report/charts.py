@@ -14,7 +14,11 @@ LIGHT, OTHER, INK, GREY = "#56B4E9", "#CC79A7", "#1B2A33", "#8A969E"
 SERIES = (MAIN, PRICE, WATER, OTHER, LIGHT, ADVERSE)
 BLUES = [[0, "#F3F8FC"], [0.5, LIGHT], [1, "#004A75"]]
 _GRID, _QUIET = "#E6EAED", "#55626B"
-_FONT = {"family": "system-ui, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif", "size": 12, "color": _QUIET}
+_FONT = {
+    "family": "-apple-system, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif",
+    "size": 12,
+    "color": _QUIET,
+}
 
 Trace = dict[str, Any]
 Axis = dict[str, Any]
@@ -43,9 +47,9 @@ def data(values: Any) -> list[Any]:
     return [float(f"{value:.7g}") if np.isfinite(value) else None for value in array.tolist()]
 
 
-def _trace(x: Any, y: Any, name: str, mark: tuple[str, str], **rest: Any) -> Trace:
+def _trace(x: Any, y: Any, name: str, swatch: tuple[str, str], **rest: Any) -> Trace:
     """A trace with a name enters the legend, which the page draws itself so that it wraps on a phone."""
-    return {"x": data(x), "y": data(y), "name": literal(name), "mark": name and Mark(name, *mark)} | rest
+    return {"x": data(x), "y": data(y), "name": literal(name), "mark": name and Mark(name, *swatch)} | rest
 
 
 def line(x: Any, y: Any, name: str, colour: str, dash: str = "solid", *, steps: bool = False, **rest: Any) -> Trace:
@@ -80,7 +84,7 @@ def axis(title: str, **rest: Any) -> Axis:
     return {
         "title": {"text": literal(title), "standoff": 8, "font": {"size": 12}}, "automargin": True, "fixedrange": True,
         "gridcolor": _GRID, "zerolinecolor": "#B8C2C9", "exponentformat": "none", "separatethousands": True,
-        "hoverformat": ",.4~r", "tickangle": 0,
+        "hoverformat": ",.4~r", "tickangle": 0, "ticklabelstandoff": 3,
     } | rest  # fmt: skip
 
 
@@ -95,7 +99,7 @@ def rule(*, x: float | None = None, y: float | None = None, label: str = "", on:
     place: dict[str, Any] = {"xref": "paper", "x0": 0, "x1": 1, "yref": on, "y0": y, "y1": y}
     text = {"text": literal(label), "font": {"size": 11, "color": INK}, "textangle": 0, "textposition": "end"}
     if x is None:
-        text |= {"yanchor": "bottom"}
+        text |= {"xanchor": "right", "yanchor": "bottom"}
     else:
         place = {"xref": "x", "x0": x, "x1": x, "yref": "paper", "y0": 0, "y1": 1}
         text |= {"xanchor": "center", "yanchor": "bottom"}

@@ -17,7 +17,7 @@ class Key:
 
 @dataclass(frozen=True)
 class Table:
-    """Columns named in `words` are set left and may wrap; the others hold numbers. A `folded` table opens on a click."""
+    """The columns in `words` are set left and may wrap; others hold numbers. A `folded` table opens on a click."""
 
     title: str
     header: Sequence[str]
@@ -27,6 +27,11 @@ class Table:
     marked: int | None = None
     folded: bool = False
     half: bool = False
+
+    @property
+    def narrow(self) -> bool:
+        """A few numbers are hard to follow across the whole page."""
+        return len(self.words) <= 1 and all(len(row) <= 3 for row in self.rows)
 
 
 @dataclass(frozen=True)
@@ -69,3 +74,4 @@ class Page:
     keys: Sequence[Key]
     sections: Sequence[Section]
     terms: dict[str, str] = field(default_factory=dict)
+    about: str = ""

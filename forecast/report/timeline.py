@@ -24,7 +24,10 @@ class Timeline:
     def middles(self, times: Any, step: pd.Timedelta) -> np.ndarray:
         times = pd.DatetimeIndex(times).tz_convert(self.zone)
         places = self.at(times + step / 2)
-        labels = times.strftime("%a %d %b, %H:%M–") + (times + step).strftime("%H:%M %Z")
+        labels = [
+            f"{start:%a %d %b, %H:%M}{f' {start:%Z}' * (start.tzname() != end.tzname())} to {end:%H:%M %Z}"
+            for start, end in zip(times, times + step)
+        ]
         self._labels |= {f"{place:.3f}": label for place, label in zip(places, labels)}
         return places
 
@@ -39,16 +42,23 @@ class Timeline:
         hours = pd.date_range(self.start.ceil("15min"), self.end, freq="15min").tz_convert(self.zone)
         hours = hours[hours.minute == 0]
         if self.end - self.start <= 30 * HOUR:
-            ticks = hours[hours.hour % (4 if len(hours) > _MOST_TICKS else 1) == 0]
+            ticks = hours[hours.hour % (6 if len(hours) > 18 else 3 if len(hours) > _MOST_TICKS else 1) == 0]
             text = ticks.strftime("%H:%M").tolist()
         else:
             days = hours[1:][hours.day[1:] != hours.day[:-1]].union(hours[:1][hours.hour[:1] == 0])
+            days = days[days < self.end]
             ticks = days[:: max(-(-len(days) // _MOST_TICKS), 1)]
             text = [f"{tick:%a}<br>{tick.day} {tick:%b}" for tick in ticks]
         return axis(
             f"Local time ({self.zone})", range=[0, (self.end - self.start) / HOUR], tickvals=self.at(ticks).tolist(),
             ticktext=text, hoverformat=".3f", labelalias=self._labels,
         )  # fmt: skip
+
+
+def clock_times(times: Any, zone: str) -> list[str]:
+    """Hours and minutes, with the zone's short name on a day when the clocks change."""
+    local = pd.DatetimeIndex(times).tz_convert(zone)
+    return local.strftime("%H:%M" + " %Z" * (local.strftime("%z").nunique() > 1)).tolist()
 
 
 def step_between(times: Any) -> pd.Timedelta:

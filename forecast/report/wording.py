@@ -67,7 +67,8 @@ def in_parts(value: Any, unit: str) -> tuple[str, str]:
 
 
 def amount(value: Any, unit: str) -> str:
-    return " ".join(in_parts(value, unit)).strip()
+    """With spaces at which no line breaks."""
+    return " ".join(in_parts(value, unit)).strip().replace(" ", "\N{NO-BREAK SPACE}", 2)
 
 
 def day(date: dt.date) -> str:

@@ -5,7 +5,8 @@
   const size = (plot) => ({ width: plot.clientWidth, height: plot.clientHeight });
   const fit = () => {
     for (const plot of plots) {
-      if (plot.layout && plot.layout.width !== plot.clientWidth) Plotly.relayout(plot, size(plot));
+      const { width, height } = size(plot);
+      if (plot.layout.width !== width || plot.layout.height !== height) Plotly.relayout(plot, { width, height });
     }
   };
   const drawn = plots.map((plot, k) =>

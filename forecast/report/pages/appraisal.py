@@ -1,24 +1,23 @@
 """The page of `appraise`."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from forecast.report.pages import value
 from forecast.report.pages.cash_flow import cash_flow_section, has_loan
 from forecast.report.pages.energy import energy_section
-from forecast.report.parts import Key, Page, Section, Table
-from forecast.report.wording import amount, chance, counted, exists, in_parts, listed, number, percent
+from forecast.report.pages.project import in_a_line, project_section
+from forecast.report.parts import Key, Page
+from forecast.report.wording import amount, chance, counted, exists, in_parts, number, percent
 
 if TYPE_CHECKING:
-    from forecast.studies.appraisal.case import BaseCase
     from forecast.studies.appraisal.job import Appraisal
 
 _TERMS = {
     "Lifetime": "One simulated life of the project, with its own weather, prices and costs.",
-    "Base case": "The one lifetime of mean years, the trend price, the mean overrun and delay, and no support withdrawn.",
+    "Base case": "A lifetime of mean years, the trend price, the mean overrun and delay, and no support withdrawn.",
     "P50, P90": "The value that half of the lifetimes exceed, and the value that nine in ten exceed.",
-    "NPV, IRR": "Net present value at the first outlay, and internal rate of return, of the owners' cash flow after tax. "
-    "Unlevered is the same without the loan. Amounts and rates are nominal.",
+    "NPV, IRR": "Net present value at the first outlay, and internal rate of return, of the owners' cash flow "
+    "after tax. Unlevered is the same without the loan. Amounts and rates are nominal.",
     "DSCR": "Debt service cover ratio: a year's EBITDA over its interest and principal.",
     "LCOE": "Discounted capex and costs over discounted energy, before tax and debt.",
 }
@@ -32,10 +31,10 @@ def page(result: "Appraisal") -> Page:
         cash_flow_section(result),
         value.tornado_section(result),
         value.support_section(result),
-        _project(result),
+        project_section(result),
     ]
     found = [section for section in sections if section]
-    return Page("Feasibility appraisal", result.name, _answer(result), _keys(result), found, _TERMS)
+    return Page("Feasibility appraisal", result.name, _answer(result), _keys(result), found, _TERMS, in_a_line(result))
 
 
 def _answer(result: "Appraisal") -> list[str]:
@@ -54,7 +53,9 @@ def _answer(result: "Appraisal") -> list[str]:
         )
     text = f"{subject} {verdict} the {percent(rate, 2).replace('.00', '')} that its owners ask: "
     if certain:
-        text += f"its NPV is {amount(npv, money)}, with nothing taken as uncertain."
+        single = len(value.of_best(result, result.lifetimes)) == 1
+        basis = "in the one lifetime that was simulated" if single else "with nothing taken as uncertain"
+        text += f"its NPV is {amount(npv, money)}, {basis}."
     else:
         count = counted(len(value.of_best(result, result.lifetimes)), "simulated lifetime")
         below = f"is negative in {chance(loss)}" if loss else "is negative in none"
@@ -95,79 +96,3 @@ def _keys(result: "Appraisal") -> list[Key]:
             ),
         ]
     return [*keys, Key("Discounted payback", *((number(payback, 1), "years") if exists(payback) else ("never", "")))]
-
-
-def _flattened(prefix: str, given: Any) -> Iterator[tuple[str, str]]:
-    if isinstance(given, dict):
-        for key, inner in given.items():
-            yield from _flattened(f"{prefix}.{key}".lstrip("."), inner)
-    elif isinstance(given, list | tuple) and given and isinstance(given[0], dict):
-        for k, inner in enumerate(given, 1):
-            rest = {key: one for key, one in inner.items() if key != "name"}
-            yield from _flattened(f"{prefix}.{inner.get('name', k)}" if len(given) > 1 else prefix, rest)
-    elif given is not None:
-        yield prefix, _spelt(given)
-
-
-def _spelt(given: Any) -> str:
-    if isinstance(given, list | tuple):
-        monthly = len(given) == 12 and all(one == given[0] for one in given)
-        return _spelt(given[0]) if monthly else f"[{', '.join(map(_spelt, given))}]"
-    return f"{given:,.12g}" if isinstance(given, float) else str(given)
-
-
-def _project(result: "Appraisal") -> Section:
-    case, money = result.base_cases[result.best["name"]], result.currency
-    terms, debt = case.terms, case.terms.debt
-    plants = listed(
-        f"{plant.name} ({'from a yield study' if plant.kind == 'fixed' else plant.kind}"
-        + (f", {plant.capacity_mw:,g} MW)" if plant.capacity_mw else ")")
-        for plant in case.file.plant
-    )
-    built = f", built over {counted(terms.construction_years, 'year')}" if terms.construction_years else ""
-    loan = "None"
-    if case.loan.drawn:
-        grace = f", {debt.grace_years} of them grace" if debt.grace_years else ""
-        loan = (
-            f"{amount(case.loan.drawn, money)} ({percent(case.loan.drawn / terms.capex, 0)} of capex) at "
-            f"{percent(debt.rate, 2)} over {counted(debt.tenor_years, 'year')}{grace}; {debt.repayment.replace('_', ' ')}"
-        )
-    rows = [
-        ["Plant", plants],
-        ["Capex", amount(terms.capex, money) + built],
-        ["Operating life", counted(terms.life_years, "year")],
-        ["Sales", _sales(case, money)],
-        ["Loan", loan],
-        [
-            "Tax",
-            f"{percent(terms.tax_rate)}; losses are {'refunded' if terms.tax_losses == 'refund' else 'carried forward'}",
-        ],
-        [
-            "Discount rate",
-            f"{percent(terms.discount_rate, 2)} nominal, with inflation of {percent(terms.inflation, 2)}",
-        ],
-    ]
-    given = [list(pair) for pair in _flattened("", case.file.model_dump(exclude_unset=True))]
-    caption = "Rates are fractions. A key that is not listed has its default."
-    return Section("The project", "", [
-        Table("What was appraised" + f": {result.best['name']}" * (len(result.variants) > 1), [], rows, words=(0, 1)),
-        Table("Every input, as the project file gives it", ["Key", "Value"], given, caption, words=(0, 1), folded=True),
-    ])  # fmt: skip
-
-
-def _sales(case: "BaseCase", money: str) -> str:
-    revenue, parts = case.file.revenue, []
-    if revenue.scheme != "market":
-        term = f"for {counted(revenue.years, 'year')}" if revenue.years else "for life"
-        scheme = {"cfd": "Contract for difference", "mre": "The MRE pool and a contract"}.get(revenue.scheme)
-        parts.append(
-            f"{scheme or revenue.scheme.capitalize()} at {number(revenue.price_per_mwh, 2)} {money}/MWh {term}"
-        )
-    if case.price.any():
-        prices = case.price.ravel()
-        parts.append(
-            f"Market price {number(prices[0], 2)} {money}/MWh in the first year, {number(prices[-1], 2)} in the last"
-        )
-    if support := [name.replace("_", " ") for name, given in case.file.support if given]:
-        parts.append(f"Support: {listed(support)}")
-    return ". ".join(parts)

@@ -5,9 +5,20 @@ import pandas as pd
 
 from forecast.report import charts
 from forecast.report.parts import Section
-from forecast.report.timeline import Timeline, step_between
+from forecast.report.timeline import Timeline, clock_times, step_between
 
 _STYLES = ((charts.MAIN, "solid"), (charts.WATER, "dash"), (charts.OTHER, "solid"), (charts.INK, "dot"))
+
+
+def _unlike(curves: np.ndarray, first: int) -> list[int]:
+    """A few rows that show the range of the day's curves: each is the farthest from those before it."""
+    chosen = [first]
+    while len(chosen) < len(_STYLES):
+        distance = np.min([np.abs(curves - curves[row]).sum(axis=1) for row in chosen], axis=0) * curves.any(axis=1)
+        if not distance.any():
+            break
+        chosen.append(int(distance.argmax()))
+    return sorted(chosen)
 
 
 def bids_section(bids: pd.DataFrame, expected: pd.Series, currency: str, zone: str) -> Section:
@@ -31,16 +42,15 @@ def bids_section(bids: pd.DataFrame, expected: pd.Series, currency: str, zone: s
     planned = charts.line(
         [0, *x, x[-1] + x[0]], np.pad(expected, 1, "edge"), "Expected price", charts.PRICE, steps=True
     )
-    lines = []
-    order = np.argsort(expected.to_numpy(), kind="stable")
-    for row, style in zip(sorted(set(order[np.linspace(0, len(order) - 1, 4).astype(int)])), _STYLES):
+    lines, labels = [], clock_times(times, zone)
+    for row, style in zip(_unlike(offered.T, int(expected.argmax())), _STYLES):
         price, power = curves[times[row]]
         shown = np.array([low, *price[(price > low) & (price < high)], high])
-        label = f"{times[row].tz_convert(zone):%H:%M}"
+        label = labels[row]
         lines.append(charts.line(shown, np.interp(shown, price, power), label, *style))
     responsive = any(np.ptp(power[price > 0]) > 0 for price, power in curves.values() if (price > 0).any())
     lead = (
-        "Each step has a curve: the higher the price clears, the more is sold, and water is kept when it clears low."
+        "Bids are curves: more is sold if the price clears high, and water is kept if it clears low."
         if responsive
         else "Each step offers one quantity, whatever positive price clears."
     )
@@ -48,7 +58,7 @@ def bids_section(bids: pd.DataFrame, expected: pd.Series, currency: str, zone: s
         charts.chart("What is offered, at each time and price", "Darker is more. The line is the expected price.",
                      [surface, planned], clock.axis(), charts.axis(price_title, range=[low, high]), half=True,
                      hovermode="closest"),
-        charts.chart("Bid curves", "The cheapest and the dearest step, and two between. All are in bids.csv.", lines,
+        charts.chart("Bid curves", "The dearest step, and those whose curves differ most. All are in bids.csv.", lines,
                      charts.axis(price_title, range=[low, high]), charts.axis("Offered, MW", rangemode="tozero"),
                      half=True, hovermode="closest"),
     ])  # fmt: skip

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from forecast.report import charts
@@ -33,12 +34,13 @@ def cash_flow_section(result: "Appraisal") -> Section:
     if not has_loan(result):
         return Section("Cash flow", f"{lead}. There is no loan.", [*parts, _by_year(flows, money)])
     lead += (
-        f", and {amount(best['base_case']['debt'], money)} is then owed. Its lowest DSCR is "
+        f", and {amount(best['base_case']['debt'], money)} is then owed. The lowest DSCR is "
         f"{number(best['base_case']['min_dscr'], 2)}."
     )
     if exists(best["p90_debt"]):
         target = result.base_cases[best["name"]].terms.debt.target_dscr or 1.3
-        lead += f" With P90 energy every year, a sculpted loan of {amount(best['p90_debt'], money)} would keep a DSCR of {target:.2f}."
+        carried = amount(best["p90_debt"], money)
+        lead += f" With P90 energy in every year, a sculpted loan of {carried} would keep a DSCR of {target:.2f}."
     columns = {"p50": "Value"} if is_certain(result) else {"mean": "Mean", "p90": "P90", "p50": "P50", "p10": "P10"}
     rows = [[label, *(number(best[name][part], 2) for part in columns)] for name, label in _COVER.items()]
     caption = "Each lifetime has its own worst year, so the minimum lies below the band of any single year."
@@ -72,10 +74,11 @@ def _uses(flows: pd.DataFrame, money: str) -> Chart:
 def _equity(result: "Appraisal", flows: pd.DataFrame) -> Chart:
     bands, base = of_best(result, result.bands), flows["equity_cash_flow"]
     scale = Scale.of(base, result.currency)
-    traces = [charts.bars(flows.index, base / scale.factor, "Base case", MAIN)]
+    traces = [charts.bars(flows.index, base / scale.factor, "Base case", LIGHT)]
     if not is_certain(result):
         low, high = (bands[f"equity_cash_flow_p{level}"] / scale.factor for level in (90, 10))
-        traces += charts.band(bands["year"], low, high, "From P90 to P10", MAIN)
+        x, y = np.repeat(bands["year"].to_numpy(), 3), np.column_stack([low, high, low * np.nan]).ravel()
+        traces.append(charts.line(x, y, "From P90 to P10", INK, width=1.2, hoverinfo="skip"))
     axes = charts.axis("Year (0 ends the building)"), charts.axis(f"Cash, {scale.unit}")
     return charts.chart("The owners' cash flow", "After tax and debt service.", traces, *axes, half=has_loan(result))
 
@@ -89,7 +92,11 @@ def _dscr(result: "Appraisal", flows: pd.DataFrame) -> Chart:
     marks = [charts.rule(y=1, label="service just covered")]
     if (lockup := result.base_cases[result.best["name"]].terms.debt.lockup_dscr) > 1:
         traces.append(charts.line(bands.index, [lockup] * len(bands), "Dividend lock-up", GREY, width=1))
-    caption = f"Cash and reserve fall short at least once in {chance(result.best['chance_of_default'])} of lifetimes."
+    thin = chance((of_best(result, result.lifetimes)["min_dscr"] < 1).mean())
+    caption = (
+        f"The DSCR falls below 1 at least once in {thin} of lifetimes. A default, where cash after tax and the "
+        f"reserve together fall short, comes in {chance(result.best['chance_of_default'])}."
+    ) * (not is_certain(result))
     y = charts.axis(
         "DSCR, times", range=[min(bands["dscr_p90"].min(), 0), 1.1 * max(bands["dscr_p10"].max(), lockup, 1)]
     )
@@ -117,7 +124,8 @@ def _by_year(flows: pd.DataFrame, money: str) -> Table:
         "Reserve": flows["reserve_balance"].shift(fill_value=0) - flows["reserve_balance"],
         "To the owners": flows["equity_cash_flow"],
     }
-    table = pd.DataFrame({name: values / factor for name, values in columns.items() if values.any()})
+    table = pd.DataFrame({name: values / factor for name, values in columns.items()}).round(6)
+    table = table.loc[:, table.any()]
     dscr = flows["dscr"].dropna()
     rows = [
         [

@@ -98,6 +98,7 @@ def _forecast_sections(result: "Dispatch", forecasts: pd.DataFrame) -> list[Sect
     for series, rows in forecasts.groupby("series", sort=False):
         label, kind, unit = _about(str(series), result)
         title = f"{capital(label)}: the last days, and the forecast"
+        rows = rows[rows["time"] < result.schedule["time"].max() + 2 * DAY]
         ahead.append(fans.fan(title, "", rows, recent[recent["series"] == series], kind, unit, zone))
     record = result.track_record
     for series, rows in record.groupby("series", sort=False) if record is not None and len(record) else ():
@@ -127,6 +128,10 @@ def _forecast_sections(result: "Dispatch", forecasts: pd.DataFrame) -> list[Sect
     labelled = {capital(_about(name, result)[0]): (_about(name, result)[1], rows) for name, rows in scored.items()}
     lead = f"Out of sample, beside the naive forecast's, the mean error was {listed(gains)}." if gains else ""
     return [
-        Section("Forecasts", "The plan rests on these forecasts and on the errors that they have made before.", ahead),
+        Section(
+            "Forecasts",
+            "The plan rests on these forecasts and on their past errors. forecasts.csv runs further ahead.",
+            ahead,
+        ),
         Section("How the forecasts have done", lead, [*past, fans.calibration(labelled) if scored else None, table]),
     ]

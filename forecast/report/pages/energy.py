@@ -21,7 +21,8 @@ _STATISTICS = {
     "monthly_persistence": "Correlation with the month before",
     "yearly_persistence": "Correlation with the year before",
 }
-_UNITS = {"inflow": "m³/s", "wind": "m/s", "irradiance": "W/m²"}
+_MOST_ROWS = 100
+_UNITS = {"inflow": "m³/s", "wind": "m/s", "irradiance": "W/m²", "power": "MW"}
 
 
 def energy_section(result: "Appraisal") -> Section:
@@ -36,8 +37,12 @@ def energy_section(result: "Appraisal") -> Section:
     rows = [[spans[span], *map(number, row.values())] for span, row in levels.items()]
     table = Table("Energy sold, MWh a year", ["", *(level.upper() for level in levels["one_year"])], rows)
     duration = None if result.flow_duration is None else _duration(result, result.flow_duration)
-    record = None if result.resources is None else _record(result.resources)
-    return Section("Energy", lead, [table, _years(result, half=duration is not None), duration, record])
+    record = record_table(result.resources)
+    return Section(
+        "Energy",
+        lead,
+        [table, _years(result, half=duration is not None), duration, record, pairs_table(result.correlations)],
+    )
 
 
 def _years(result: "Appraisal", half: bool) -> Chart:
@@ -60,32 +65,59 @@ def _duration(result: "Appraisal", curves: pd.DataFrame) -> Chart:
         charts.line(curves["exceeded_pct"], flows[name], name.removeprefix("inflow_"), colours[k % len(colours)])
         for k, name in enumerate(flows)
     ]
-    caption = "Each plant's own inflow, without that from the plant above. The largest floods are off the scale."
+    caption = "Each plant's own inflow, without that from the plant above."
     if len(plants) == 1 == len(traces):
         full = plants[0].max_flow_m3s
         needed = full + np.mean(plants[0].ecological_flow_m3s) + np.mean(plants[0].withdrawal_m3s)
         share = np.interp(-needed, -flows.iloc[:, 0], curves["exceeded_pct"], left=0, right=100) / 100
         top, marks = max(top, 1.1 * full), [charts.rule(y=full, label=f"the turbines take {rounded(full)} m³/s")]
         traces[0] |= {"fill": "tozeroy", "fillcolor": charts.faded(WATER, 0.15)}
-        caption = f"The river alone can fill the turbines {percent(share, 0)} of the time. The largest floods are off the scale."
+        caption = f"The river alone fills the turbines {percent(share, 0)} of the time."
     axes = charts.axis("Time exceeded, %", range=[0, 100]), charts.axis("Inflow, m³/s", range=[0, 1.05 * top])
-    return charts.chart("Flow duration", caption, traces, *axes, shapes=marks, half=True)
+    return charts.chart(
+        "Flow duration", f"{caption} The largest floods are off the scale.", traces, *axes, shapes=marks, half=True
+    )
 
 
-def _record(resources: pd.DataFrame) -> Table:
+def pairs_table(pairs: pd.DataFrame | None) -> Table | None:
+    if pairs is None or pairs.empty:
+        return None
+    rows = [
+        [
+            f"{_series(row.first)} and {_series(row.second)}",
+            number(row.months),
+            number(row.fitted, 2),
+            number(row.simulated, 2),
+        ]
+        for row in pairs.head(_MOST_ROWS).itertuples()
+    ]
+    caption = f"The first {len(rows)} of {len(pairs):,} pairs." * (len(rows) < len(pairs))
+    header = ["Pair", "Months shared", "Fitted", "Simulated"]
+    return Table("Correlation between the records", header, rows, caption, folded=len(rows) > 6)
+
+
+def _series(name: str) -> str:
+    kind, _, owner = name.partition("_")
+    return f"{kind} at {owner}" if owner else kind
+
+
+def record_table(resources: pd.DataFrame | None) -> Table | None:
+    if resources is None or resources.empty:
+        return None
     rows = []
-    for row in resources.itertuples():
+    for row in resources.head(_MOST_ROWS).itertuples():
         label, unit = _STATISTICS.get(row.statistic, row.statistic), _UNITS.get(row.series.split("_")[0].split()[0])
         show = rounded if row.statistic == "mean" else percent if label.startswith("Spread") else lambda v: number(v, 2)
         label += f", {unit}" if unit and row.statistic == "mean" else ""
         rows.append(
             [
-                capital(row.series.replace("_", " ")) * (row.statistic == "mean"),
+                capital(_series(row.series)) * (row.statistic == "mean"),
                 label,
                 show(row.recorded),
                 show(row.simulated),
             ]
         )
     caption = "The simulated lifetimes should resemble the record. A spread is a standard deviation over the mean."
+    caption += " resources.csv has the other series." * (len(rows) < len(resources))
     header = ["Series", "Statistic", "Recorded", "Simulated"]
     return Table("The record beside the simulation", header, rows, caption, words=(0, 1), folded=len(rows) > 15)

@@ -19,8 +19,8 @@ _RIVALS = {
 }
 _TERMS = {
     "Mean error": "The mean absolute error (MAE): how far the forecast is from the outcome, on either side.",
-    "CRPS": "The continuous ranked probability score: the mean error of the whole fan, in the same unit. Lower is better.",
-    "p-value": "Diebold and Mariano's test: how often so large a lead would come by luck. Below 0.05 it is taken as real.",
+    "CRPS": "The continuous ranked probability score: the mean error of the whole fan. Lower is better.",
+    "p-value": "Diebold and Mariano's test: how often luck gives so large a lead. Below 0.05 it counts as real.",
 }
 
 
@@ -53,7 +53,7 @@ def page(result: "Evaluation") -> Page:
             "Mean error",
             rounded(scores["mae"]),
             unit,
-            "the delivery day" if result.kind == "price" else "48 hours ahead",
+            "the delivery day" if result.kind == "price" else "over the next 48 hours",
         ),
         Key("Best baseline", rounded(scores["baselines"][best]), unit, _rival(best)[0]),
         Key("CRPS", rounded(scores["crps"]), unit, "the error of the whole fan"),
@@ -61,7 +61,7 @@ def page(result: "Evaluation") -> Page:
     ]
     covered = [[f"{width}% band", percent(share)] for width, share in inside.items()]
     sections = [
-        Section("Forecasts against what happened", "Each day shows the forecast that was issued for it.", _weeks(result)),
+        Section("Forecasts against what happened", "Each day shows the latest forecast for it.", _weeks(result)),
         Section("Beside the baselines", verdict.replace("That is", "The mean error is"),
                 [_baselines(result), *_errors(result)]),
         Section("How far the bands can be trusted", answer[1], [
@@ -83,7 +83,7 @@ def _weeks(result: "Evaluation") -> list[Chart]:
     found = []
     for number_of_week, title in chosen.items():
         rows, which = table[week == number_of_week], "largest" if "worst" in title else "median"
-        caption = f"Mean error {rounded(errors[number_of_week])} {result.unit}"
+        caption = f"The mean error of what is shown is {rounded(errors[number_of_week])} {result.unit}"
         caption += f", the {which} of {len(errors)} weeks." if len(errors) > 1 else "."
         title = f"{title if len(errors) > 1 else 'The week'}, from {day(days[rows.index].min())}"
         found.append(fans.fan(title, caption, rows, rows, result.kind, result.unit, result.timezone))
@@ -99,7 +99,8 @@ def _baselines(result: "Evaluation") -> Table:
         rows.append([capital(_rival(name)[0]), rounded(error), percent(_saving(scores["mae"], error)), said])
     caption = "LEAR is the lasso autoregression of Lago and others (2021)." * ("lear" in scores["baselines"])
     if "nse" in scores:
-        caption = f"Nash-Sutcliffe efficiency {number(scores['nse'], 3)}, Kling-Gupta {number(scores['kge'], 3)}; 1 is perfect."
+        nse, kge = (number(scores[name], 3) for name in ("nse", "kge"))
+        caption = f"Headrace's Nash-Sutcliffe efficiency is {nse}, and its Kling-Gupta efficiency {kge}; 1 is perfect."
     header = ["Forecaster", f"Mean error, {result.unit}", "Headrace's is lower by", "p-value"]
     return Table("Mean error of each forecaster", header, rows, caption, marked=0)
 

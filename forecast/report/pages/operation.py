@@ -8,7 +8,7 @@ import pandas as pd
 from forecast.report import charts
 from forecast.report.charts import INK, PRICE, WATER, Axis, Trace
 from forecast.report.parts import Chart, Table
-from forecast.report.timeline import Timeline, days_axis, step_between
+from forecast.report.timeline import Timeline, clock_times, days_axis, step_between
 from forecast.report.wording import number, rounded
 
 Plants = list[dict[str, Any]]
@@ -132,8 +132,7 @@ def water_table(schedule: pd.DataFrame, currency: str) -> Table:
 
 
 def steps_table(schedule: pd.DataFrame, currency: str, zone: str) -> Table:
-    several, local = schedule["plant"].nunique() > 1, schedule["time"].dt.tz_convert(zone)
-    times = local.dt.strftime("%H:%M" + " %Z" * (local.dt.strftime("%z").nunique() > 1))
+    several, times = schedule["plant"].nunique() > 1, clock_times(schedule["time"], zone)
     columns = {
         f"Price, {currency}/MWh": ("price", 2), "Power, MW": ("power_mw", 2), "Units on": ("units_on", 0),
         "Turbine, m³/s": ("turbine_m3s", 2), "Spill, m³/s": ("spill_m3s", 2), "Level at the end, m": ("level_m", 2),

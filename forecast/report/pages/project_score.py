@@ -49,13 +49,16 @@ def contributions_chart(
 
 def page(score: "ProjectScore") -> Page:
     row, money = score.row, score.currency
-    answer = f"The scorer puts the probability of default at {chance(row['pd'])}, in the band {row['rating_band']}"
-    answer += "; it states no horizon." if "published" in score.model else "."
+    answer = (
+        f"The scorer puts the probability of default at {chance(row['pd'])}, in the rating band {row['rating_band']}"
+    )
+    answer += "; that is expert opinion, with no stated horizon." if "published" in score.model else "."
     if exists(row["economic_capital"]):
-        answer += f" An exposure of {amount(row['ead'], money)} needs {amount(row['economic_capital'], money)} of economic capital."
+        exposure, needed = amount(row["ead"], money), amount(row["economic_capital"], money)
+        answer += f" An exposure of {exposure} needs {needed} of economic capital."
     if exists(row["limit"]):
         answer += f" The lending limit is {amount(row['limit'], money)}."
-    keys = [Key("Default probability, scored", chance(row["pd"]), "", f"rating band {row['rating_band']}")]
+    keys = [Key("Default, scored", chance(row["pd"]), "", f"rating band {row['rating_band']}")]
     if exists(row["simulated_pd_cumulative"]):
         yearly = f"{chance(row['simulated_pd_yearly'])} a year"
         keys.append(Key("Default, simulated", chance(row["simulated_pd_cumulative"]), "over the loan", yearly))

@@ -30,4 +30,5 @@ def page(result: "Run") -> Page:
         [key for one in pages for key in one.keys],
         [section for one in pages for section in one.sections],
         {term: meaning for one in pages for term, meaning in one.terms.items()},
+        pages[0].about,
     )

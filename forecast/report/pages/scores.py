@@ -133,7 +133,7 @@ def _simulated(result: "Scores") -> Section | None:
         "IRR": [percent(one.row["irr_pct"] / 100) for one in shown],
     }
     caption = f"The first {len(shown)} of {len(result.projects):,}." * (len(shown) < len(result.projects))
-    lead = "The scorer weighs indicators. The simulation counts the lifetimes in which cash and reserve cannot meet debt service."
+    lead = "The scorer weighs indicators. The simulation counts lifetimes in which cash and reserve miss a payment."
     return Section(
         "Scored beside simulated", lead, [_table("Default probability", columns, caption, folded=len(shown) > 20)]
     )
@@ -143,7 +143,7 @@ def _problems(result: "Scores") -> Section | None:
     if result.problems.empty:
         return None
     rows = [[number(one.row), str(one.id), one.kind, one.text] for one in result.problems.itertuples()]
-    lead = f"{counted(result.failed, 'row')} failed, and {result.warned:,} drew a warning. The table of results has every reason."
+    lead = f"{counted(result.failed, 'row')} failed, and {result.warned:,} drew a warning. "
     title = "The first of each kind" if len(rows) < result.failed + result.warned else "Each of them"
     return Section(
         "Rows to look at", lead, [Table(title, ["Row", "Project", "Kind", "Reason"], rows, words=(0, 1, 2, 3))]

@@ -43,10 +43,10 @@ def value_section(result: "Appraisal") -> Section:
     parts = ("p50",) if certain else _PARTS
     rows = [[label, *(show(best[name][part]) for part in parts)] for label, name, show in measures]
     if not certain and not exists(best["payback_years"]["mean"]):
-        rows[5][1] = "none"
+        rows[5][1] = "n/a"  # some lifetimes never pay back
     caption = "P90 is exceeded nine times in ten, so for payback and LCOE the cautious figure is P10." * (not certain)
     table = Table("Returns", ["", *(["Value"] if certain else ["Mean", "P90", "P50", "P10"])], rows, caption)
-    lead = "Nothing in this project is taken as uncertain, so all its lifetimes are the same."
+    lead = "The lifetimes do not differ, so these figures say nothing of risk."
     if not certain:
         lead = (
             f"Eight lifetimes in ten have an NPV between {scale(best['npv']['p90'])} and {scale(best['npv']['p10'])} "
@@ -69,7 +69,7 @@ def _distribution(result: "Appraisal") -> Chart:
     ]
     marks = [charts.rule(x=best["npv"][part] / scale.factor, label=part.upper()) for part in _PARTS[1:]]
     caption = (
-        f"{len(npv):,} simulated lifetimes; the outermost bars hold the extremes. "
+        f"{len(npv):,} simulated lifetimes; the outermost bars take in any beyond them. "
         f"The mean has a standard error of {amount(best['npv_standard_error'], result.currency)}."
     )
     axes = charts.axis(f"Equity NPV, {scale.unit}"), charts.axis("Lifetimes, %")
@@ -87,7 +87,7 @@ def _margins(best: dict[str, Any], money: str) -> Table:
         rows.append(["Tariff for life at which the base case breaks even", f"{number(tariff, 2)} {money}/MWh"])
     if exists(ratio := best.get("capture_price_ratio")):
         rows.append(["Price earned, as a share of the mean market price", percent(ratio)])
-    if ideal := best.get("hindsight"):
+    if (ideal := best.get("hindsight")) and exists(best["capture"]):
         rows.append(["Revenue counted, as a share of what hindsight would earn", percent(best["capture"])])
         rows.append(["Mean NPV with hindsight, which nobody has", amount(ideal["npv"], money)])
     if sample := best.get("sample_days"):
@@ -113,13 +113,14 @@ def variants_section(result: "Appraisal") -> Section:
     costs = Scale.of(list(capex.values()), money)
     rows = [
         [one["name"], chance(one["chance_best"]), scale(one["npv"]["mean"]), scale(one["npv"]["p90"]),
-         percent(one["irr"]["p50"]), chance(one["chance_of_loss"]), number(one["min_dscr"]["p90"], 2),
+         percent(one["irr"]["p50"]), chance(one["chance_of_loss"]), chance(one["chance_of_default"]),
+         number(one["min_dscr"]["p90"], 2),
          number(one["energy_mwh"]["mean"]), costs(capex[one["name"]])]
         for one in ranked
     ]  # fmt: skip
     header = [
         "Variant", "Chance of being best", f"Mean NPV, {scale.unit}", f"P90 NPV, {scale.unit}", "P50 IRR",
-        "Chance of loss", "P90 of minimum DSCR", "Energy, MWh a year", f"Capex, {costs.unit}",
+        "Chance of loss", "Chance of default", "P90 of minimum DSCR", "Energy, MWh a year", f"Capex, {costs.unit}",
     ]  # fmt: skip
     caption = "All variants meet the same weather and prices, so the ranking is surer than the overlap of their ranges."
     first, second = ranked[:2]
@@ -135,8 +136,11 @@ def variants_section(result: "Appraisal") -> Section:
 def _sizes(result: "Appraisal") -> Table | None:
     if result.sizes is None:
         return None
-    rows = [[number(one.capacity_mw, 2), number(one.area_m2), number(one.npv)] for one in result.sizes.itertuples()]
-    header = ["Capacity, MW", "Reservoir, m²", f"Mean NPV, {result.currency}"]
+    rows = [
+        [number(one.capacity_mw, 2), *map(number, (one.area_m2, one.capex, one.npv))]
+        for one in result.sizes.itertuples()
+    ]
+    header = ["Capacity, MW", "Reservoir, m²", f"Capex, {result.currency}", f"Mean NPV, {result.currency}"]
     return Table("Sizes tried in the search, best first", header, rows, words=(), marked=0, folded=True)
 
 
@@ -172,18 +176,20 @@ def support_section(result: "Appraisal") -> Section:
     sides, money = result.best["support"], result.currency
     own, compared = sides["with"], "without" in sides
     rows = [
-        [f"{side.capitalize()} support" if compared else "As appraised", amount(one["npv"], money), percent(one["irr"]),
-         percent(one["wacc"], 2), capital(listed(one["investors"]))]
-        for side, one in sides.items()
-    ]  # fmt: skip
-    lead = f"The median return meets what {listed(own['investors'])} ask at the least."
+        ["Mean NPV", *(amount(one["npv"], money) for one in sides.values())],
+        ["Median IRR", *(percent(one["irr"]) for one in sides.values())],
+        ["WACC", *(percent(one["wacc"], 2) for one in sides.values())],
+    ]
+    for name, hurdle in HURDLES.items():
+        met = ("met" if name in one["investors"] else "not met" for one in sides.values())
+        rows.append([f"Hurdle of {name}, {percent(hurdle, 0)}", *met])
+    lead = f"The median IRR clears the lowest hurdle of {listed(own['investors'])}."
     if not own["investors"]:
-        lead = "The median return is below what any of the usual kinds of investor ask."
+        lead = "The median IRR is below the hurdle of each usual kind of investor."
     if compared:
         added = own["npv"] - sides["without"]["npv"]
-        lead = f"Beside selling at the market, the scheme {'adds' if added >= 0 else 'costs'} {amount(abs(added), money)} of mean NPV. {lead}"
-    hurdles = listed(f"{name} {percent(rate, 0)}" for name, rate in HURDLES.items())
-    caption = f"The WACC takes the cost of equity from {_BASES.get(own['wacc_basis'], own['wacc_basis'])}. Hurdles: {hurdles}."
-    header = ["", "Mean NPV", "P50 IRR", "WACC", "Hurdle met for"]
-    title = "Support and investors" if compared else "Investors"
-    return Section(title, lead, [Table("Return beside the cost of capital", header, rows, caption, words=(0, 4))])
+        effect = f"{'adds' if added >= 0 else 'costs'} {amount(abs(added), money)}"
+        lead = f"Beside selling at the market, the scheme {effect} of mean NPV. {lead}"
+    caption = f"The WACC takes the cost of equity from {_BASES[own['wacc_basis']]}."
+    table = Table("Return beside the cost of capital", ["", "With support", "Without"] * compared, rows, caption)
+    return Section("Support and investors" if compared else "Investors", lead, [table])

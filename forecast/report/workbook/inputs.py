@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from forecast.finance.schemes import FLAT, MARKET, TOPPED_UP, Benefit, Output
+from forecast.finance.schemes import ALLOCATED, FLAT, MARKET, TOPPED_UP, Benefit, Output
 from forecast.report.workbook.lines import Blocks, Given, Line
 from forecast.studies.appraisal.case import BaseCase
 
@@ -15,6 +15,7 @@ WAYS = {FLAT: "at a flat price", MARKET: "at the market price", TOPPED_UP: "at t
 PAYMENTS = {
     "tariff": ("Tariff, auction price or hourly strike", "money/MWh"),
     "difference": ("Strike against the year's mean price", "money/MWh"),
+    "contract": ("Contract for a fixed volume", "money/MWh"),
     "premium": ("Premium", "money/MWh"),
     "certificates": ("Certificates", "money/MWh"),
     "capacity_payment": ("Capacity payment", "money"),
@@ -33,6 +34,7 @@ class Cases:
         self.columns = lead_in + self.years + SPARE_YEARS
         self.kinds = {kind for case in cases for kind in case.scheme.benefits}
         self.ways = [way for way in WAYS if any(_differs(case, way) for case in cases)]
+        self.pool = any(case.scheme.pool for case in cases)
         self.market = any(case.price.any() for case in cases)
 
     def given(
@@ -105,6 +107,15 @@ def _support(cases: Cases) -> list[Line]:
             growth = _benefit(kind, lambda one, _: one.escalation)
             found.append(given(name, f"{label}, year 1", unit, _benefit(kind, lambda one, _: one.amount)))
             found += [given(f"{kind}_escalation", "   grows each year by", "%", growth, _RATE), _term(cases, kind)]
+    if "contract" in cases.kinds:
+        found.append(given("contract_volume_mwh", "Volume under the contract", "MWh", "scheme.volume_mwh", _AMOUNT))
+    if cases.pool:
+        pools = [case.scheme.pool for case in cases.cases]
+        found += [
+            Given("pooled", "In the pool while the contract lasts", "count", [int(bool(p)) for p in pools], (0, 1)),
+            Given("teo_per_mwh", "   its tariff (TEO), year 1", "money/MWh", [p.teo_per_mwh if p else 0 for p in pools],
+                  note="It grows with the contract's price."),
+        ]  # fmt: skip
     found.append(
         given("grant", "Grant, paid in year 0", "money", _benefit("grant", lambda one, _: one.amount), _AMOUNT)
     )
@@ -199,6 +210,15 @@ def _running(cases: Cases, way: str) -> list[Line]:
 def yearly_inputs(cases: Cases) -> Blocks:
     shape = [cases.yearly("price_shape", "Market price, as a share of its trend", "%", _price_shape)]
     rows: list[Line] = [*shape * cases.market, cases.yearly("renewal", "Refurbishment", "money", _refurbishment)]
-    if len(cases.ways) == 1:
-        return {"Price and costs": rows, "The plant's output": _running(cases, FLAT)}
-    return {"Price and costs": rows} | {f"The plant, run {WAYS[way]}": _running(cases, way) for way in cases.ways}
+    titles = {way: f"The plant, run {WAYS[way]}" for way in cases.ways} if cases.ways[1:] else {FLAT: "The plant"}
+    found = {"Price and costs": rows} | {title: _running(cases, way) for way, title in titles.items()}
+    if cases.pool:
+        found["The pool"] = [
+            cases.yearly("pool_energy", "Energy allocated", "MWh", lambda case: _allocated(case).energy_mwh),
+            cases.yearly("pool_weighted", "The same, weighted by its price", "MWh", lambda c: _allocated(c).market_mwh),
+        ]
+    return found
+
+
+def _allocated(case: BaseCase) -> Output:
+    return case.outputs.get(ALLOCATED, case.outputs[FLAT].times(0))

@@ -9,12 +9,11 @@ from forecast.report.workbook.lines import Blocks, Derived, Given, Line
 # A spreadsheet's IRR finds the root nearest to its guess. These brackets are tried in the order of Headrace's choice:
 # upwards from 0, then downwards.
 _UP = np.concatenate([np.arange(0, 30) / 100, np.arange(6, 20) / 20, [1, 1.5, 2, 3, 5, 10, 30, 100]])
-_DOWN = -np.concatenate([np.arange(0, 10) / 100, np.arange(4, 20) / 40, np.arange(10, 20) / 20])
-_LOW, _HIGH = np.concatenate([_UP[:-1], _DOWN[1:]]), np.concatenate([_UP[1:], _DOWN[:-1]])
+_DOWN = -np.concatenate([np.arange(0, 10) / 100, np.arange(4, 20) / 40, np.arange(10, 20) / 20, [0.99, 0.999]])
 
 
-def _root_search(prefix: str, flows: str) -> list[Line]:
-    row, at = partial(Derived, width=len(_LOW)), f"SUMPRODUCT({flows}[:] / (1 + {{}}) ** (column[:] - 1))"
+def _root_search(prefix: str, flows: str, width: int) -> list[Line]:
+    row, at = partial(Derived, width=width), f"SUMPRODUCT({flows}[:] / (1 + {{}}) ** (column[:] - 1))"
     low, high, inside = (f"{prefix}_{name}" for name in ("low", "high", "inside"))
     between = f"IF({inside} == 1, rate_from + (rate_to - rate_from) * {low} / ({low} - {high}), 0)"
     crossed = f"IF(OR(AND({low} >= 0, {high} < 0), AND({low} <= 0, {high} > 0)), 1, 0)"
@@ -28,14 +27,16 @@ def _root_search(prefix: str, flows: str) -> list[Line]:
     ]
 
 
-def irr_blocks(variants: int) -> Blocks:
+def irr_blocks(variants: int, columns: int) -> Blocks:
+    up, down = (rates[np.abs(np.log10(1 + rates)) * columns < 280] for rates in (_UP, _DOWN))  # or powers overflow
+    low, high = np.concatenate([up[:-1], down[1:]]), np.concatenate([up[1:], down[:-1]])
     return {
         "Rates, in the order tried": [
-            Given("rate_from", "From", "%", [_LOW] * variants),
-            Given("rate_to", "To", "%", [_HIGH] * variants),
+            Given("rate_from", "From", "%", [low] * variants),
+            Given("rate_to", "To", "%", [high] * variants),
         ],
-        "Equity cash flow": _root_search("equity", "equity_cash_flow"),
-        "Unlevered cash flow": _root_search("unlevered", "unlevered_cash_flow"),
+        "Equity cash flow": _root_search("equity", "equity_cash_flow", len(low)),
+        "Unlevered cash flow": _root_search("unlevered", "unlevered_cash_flow", len(low)),
     }
 
 

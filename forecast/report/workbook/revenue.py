@@ -14,14 +14,19 @@ _INCOME = {
 }
 
 
+def _off_market(cases: Cases) -> str:
+    """1 in a year when the plant's own output is not sold at the market price."""
+    return " + ".join(["tariff_on"] * ("tariff" in cases.kinds) + ["pool_on"] * cases.pool)
+
+
 def _in_force(cases: Cases, name: str) -> str:
     """This year's entry of a yearly input, under the way in which the plant is run."""
     flat, market, topped = (f"INDEX({way}_{name}[:], year)" for way in (FLAT, MARKET, TOPPED_UP))
     trading = market if MARKET in cases.ways else flat
     if TOPPED_UP in cases.ways:
         trading = f"IF(top_up != 0, {topped}, {trading})"
-    if "tariff" in cases.kinds and trading != flat:
-        trading = f"IF(tariff_on == 1, {flat}, {trading})"
+    if _off_market(cases) and trading != flat:
+        trading = f"IF({_off_market(cases)} > 0, {flat}, {trading})"
     return f"IF(operating == 1, {trading}, 0)"
 
 
@@ -40,12 +45,25 @@ def revenue_blocks(cases: Cases) -> Blocks:
             prices.append(row(f"{kind}_paid", label, unit, paid))
     top_ups = [kind for kind in kinds if kind in ("difference", "premium", "certificates")]
     if TOPPED_UP in cases.ways:
-        prices.append(row("top_up", "Paid on top of the market", "money/MWh", " + ".join(f"{k}_paid" for k in top_ups)))
+        topped = " + ".join(f"{kind}_paid" for kind in top_ups) or "0"
+        prices.append(row("top_up", "Paid on top of the market", "money/MWh", topped))
 
-    on_market = "energy_mwh * price * capture" + " * (1 - tariff_on)" * ("tariff" in kinds)
+    if cases.pool:
+        prices.append(row("pool_on", "In the pool", "flag", "contract_on * pooled"))
+
+    on_market = "energy_mwh * price * capture" + f" * (1 - ({_off_market(cases)}))" * bool(_off_market(cases))
     sales = [row("market_sales", "Sales at the market", "money", on_market, total=True)]
     if "tariff" in kinds:
         sales.append(row("tariff_sales", "Sales at the tariff", "money", "energy_mwh * tariff_paid", total=True))
+    if cases.pool:
+        allocation = "IF(pool_on == 1, price * INDEX(pool_weighted[:], year), 0)"
+        teo = "teo_per_mwh * (1 + contract_escalation) ** (year - 1)"
+        exchange = f"IF(pool_on == 1, {teo} * (energy_mwh - INDEX(pool_energy[:], year)), 0)"
+        sales.append(row("pool_sales", "The pool's allocation, at the market", "money", allocation, total=True))
+        sales.append(row("pool_exchange", "Output less allocation, at the TEO", "money", exchange, total=True))
+    if "contract" in kinds:
+        settled = "contract_volume_mwh * (contract_paid - contract_on * price)"
+        sales.append(row("contract_sales", "The contract, less its volume at the market", "money", settled, total=True))
     for kind in (kind for kind in kinds if kind in _INCOME):
         formula = f"{kind}_paid" + " * energy_mwh" * (kind in top_ups)
         sales.append(row(f"{kind}_income", _INCOME[kind], "money", formula, total=True))

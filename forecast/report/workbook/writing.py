@@ -20,7 +20,7 @@ FORMAT = 1
 _ABOUT = {
     "Summary": "The base case: mean years, the trend price, the mean overrun and delay, and no support withdrawn.",
     "Inputs": "Change the blue cells. Formulas call each by the name beside it.",
-    "Yearly inputs": "By operating year. The plant's rows come from Headrace's hourly operation, which is not redone here.",
+    "Yearly inputs": "By operating year. Output comes from Headrace's model of the plant, which is not redone here.",
     "Cash flow": f"All formulas. Flows fall at year ends; {SPARE_YEARS} columns are spare, for a longer building time.",
     "IRR search": "A cash flow can have several IRRs. This picks the smallest at or above 0, else the largest below.",
     "Simulation": "Headrace's results, as numbers: they do not follow the inputs. P90 is exceeded nine times in ten.",
@@ -53,7 +53,7 @@ def workbook(appraisal: Appraisal, notes: Notes, inputs: dict[str, str]) -> byte
         "Inputs": ({"Variant": selector} if len(names) > 1 else {}) | single_inputs(cases),
         "Yearly inputs": yearly_inputs(cases),
         "Cash flow": cash_flow_blocks(cases),
-        "IRR search": irr_blocks(len(names)),
+        "IRR search": irr_blocks(len(names), cases.columns),
         "Simulation": simulated_blocks(appraisal),
         "Simulated years": band_blocks(appraisal),
         "Notes": {},

@@ -1,0 +1,178 @@
+"""The page of `portfolio`."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from forecast.report import charts
+from forecast.report.charts import ADVERSE, GREY, INK, LIGHT, MAIN, PRICE, SERIES, WATER
+from forecast.report.pages.diversification import alternatives_section, together_section
+from forecast.report.parts import Chart, Key, Mark, Page, Section, Table
+from forecast.report.wording import Scale, amount, capital, counted, listed, number, percent
+
+if TYPE_CHECKING:
+    from forecast.studies.portfolios.job import Portfolio
+
+_MIXES = {
+    "best_risk_adjusted": ("Best risk-adjusted", ADVERSE, "diamond"),
+    "least_risk": ("Steadiest", WATER, "square"),
+    "least_cvar": ("Best worst case", PRICE, "circle"),
+}
+_FEW, _LEAST_WEIGHT = 6, 0.0005
+
+
+def _worst(result: "Portfolio") -> str:
+    return f"Worst {100 * result.cvar_share:g}%"
+
+
+def page(result: "Portfolio") -> Page:
+    mixes, worst = result.mixes.set_index("mix"), _worst(result)
+    chosen = "best_risk_adjusted" if "best_risk_adjusted" in mixes.index else "least_risk"
+    best, safest, title = mixes.loc[chosen], mixes.loc["least_risk"], f"{_MIXES[chosen][0].lower()} mix"
+    held, calmest = _held(best[result.names]), result.projects.loc[result.projects["std"].idxmin()]
+    named = [f"{percent(weight, 0)} in {name}" for name, weight in held.head(4).items()]
+    named += [f"the rest in {counted(len(held) - 4, 'other')}"] * (len(held) > 4)
+    answer = [
+        f"No mix earns more than the risk-free {percent(result.risk_free)}. "
+        * (chosen == "least_risk")
+        + f"The {title} puts {listed(named)}. It returns {percent(best['mean'])} a year on average, with a spread of "
+        f"{_points(best['std'])} points, and {percent(best['cvar'])} in the {worst.lower()} of lifetimes.",
+        f"The steadiest mix has a spread of {_points(safest['std'])} points, at a return of {percent(safest['mean'])}. "
+        f"The steadiest single project, {calmest['project']}, has {_points(calmest['std'])}.",
+    ]
+    keys = [
+        Key("Mean return", percent(best["mean"]), "a year", f"of the {title}"),
+        Key("Spread", _points(best["std"]), "points", "one standard deviation"),
+        Key(worst, percent(best["cvar"]), "a year", "their mean return"),
+        Key("Projects held", str(len(held)), f"of {len(result.names)}", counted(len(result.returns), "lifetime")),
+    ]
+    frontier = [_frontier(result, "std"), _frontier(result, "cvar"), _weights(result)]
+    sections = [
+        Section("The frontier", capital(result.measure), [*frontier, _mixes(result, mixes)]),
+        _stability(result.stability[result.stability["mix"] == chosen], title),
+        Section("The projects", "", [_projects(result)]),
+        together_section(result),
+        alternatives_section(result),
+    ]
+    terms = {
+        "Lifetime": "One simulated future. All projects meet the same weather and prices in it.",
+        "Weight": "A project's share of the equity invested.",
+        "Spread": "The standard deviation of the return over the lifetimes, in percentage points.",
+        worst: "The mean return of that share of lifetimes with the lowest returns (CVaR).",
+        "Frontier": "The mixes that give the highest mean return for their risk, within the bounds on each weight.",
+    }
+    name = listed(result.names) if len("".join(result.names)) <= 40 else f"A mix of {len(result.names)} projects"
+    about = f"A budget of {amount(result.budget, result.currency)}" if result.budget else ""
+    return Page("Portfolio", name, answer, keys, [section for section in sections if section], terms, about)
+
+
+def _points(spread: float) -> str:
+    return number(100 * spread, 2)
+
+
+def _held(weights: pd.Series) -> pd.Series:
+    return weights[weights >= _LEAST_WEIGHT].astype(float).sort_values(ascending=False, kind="stable")
+
+
+def _frontier(result: "Portfolio", risk: str) -> Chart:
+    curve, projects = result.frontier if risk == "std" else result.cvar_frontier, result.projects
+    labels = {"hovertext": [charts.literal(name) for name in projects["project"]], "hoverinfo": "text+x+y"}
+    if len(projects) <= _FEW:
+        middle = (projects[risk].max() + min(projects[risk].min(), curve[risk].min())) / 2
+        sides = [f"bottom {'left' if value > middle else 'right'}" for value in projects[risk]]
+        names = [charts.short(name, 18) for name in projects["project"]]
+        labels |= {"mode": "markers+text", "text": names, "textposition": sides, "cliponaxis": False}
+    traces = [
+        charts.line(100 * curve[risk], 100 * curve["mean"], "Frontier", MAIN, width=2.5),
+        charts.points(100 * projects[risk], 100 * projects["mean"], "One project", GREY, size=8, **labels),
+    ]
+    for mix in result.mixes.to_dict("records"):
+        if mix["mix"] != ("least_cvar" if risk == "std" else "least_risk"):
+            traces.append(charts.points([100 * mix[risk]], [100 * mix["mean"]], *_MIXES[mix["mix"]], size=12))
+    title, x, better = (
+        ("spread", "Spread, points", "left")
+        if risk == "std"
+        else (_worst(result).lower(), f"{_worst(result)}, % a year", "right")
+    )
+    return charts.chart(
+        f"Return against the {title}", f"Up and to the {better} is better.", traces, charts.axis(x),
+        charts.axis("Mean return, % a year"), height=340, half=True, hovermode="closest",
+    )  # fmt: skip
+
+
+def _weights(result: "Portfolio") -> Chart | None:
+    weights, x = result.frontier[result.names], 100 * result.frontier["mean"]
+    if np.ptp(x) < 1e-9:
+        return None
+    largest = _held(weights.max()).index[: len(SERIES)]
+    shown = [(name, weights[name], colour) for name, colour in zip(largest, SERIES)]
+    if (rest := weights.drop(columns=largest).sum(axis=1)).max() >= _LEAST_WEIGHT:
+        shown.append(("All others", rest, GREY))
+    traces = [
+        charts.line(
+            x, 100 * part, name, "white", width=1, stackgroup="mix", fillcolor=colour, mark=Mark(name, colour, "area")
+        )
+        for name, part, colour in shown
+    ]
+    axes = charts.axis("Mean return, % a year"), charts.axis("Weight, %", range=[0, 100])
+    return charts.chart(
+        "The mix along the frontier", "From the least spread to the highest return.", traces, *axes, height=260
+    )
+
+
+def _mixes(result: "Portfolio", mixes: pd.DataFrame) -> Table:
+    mixes = mixes.loc[[mix for mix in _MIXES if mix in mixes.index]]
+    rows = [
+        ["Mean return", *map(percent, mixes["mean"])],
+        ["Spread, points", *map(_points, mixes["std"])],
+        [_worst(result), *map(percent, mixes["cvar"])],
+        *([f"Weight of {name}", *map(percent, mixes[name])] for name in _held(mixes[result.names].max()).index),
+    ]
+    return Table("The marked mixes", ["", *(_MIXES[mix][0] for mix in mixes.index)], rows)
+
+
+def _stability(resampled: pd.DataFrame, title: str) -> Section:
+    rows = resampled.set_index("project")
+    rows = rows.loc[_held(rows[["weight", "q95"]].max(axis=1)).index[:15], ["weight", "q05", "q95"]] * 100
+    y, width = np.arange(len(rows)), rows["q95"] - rows["q05"]
+    traces = [
+        charts.bars(
+            width,
+            y,
+            "Nine resamples in ten",
+            LIGHT,
+            base=charts.data(rows["q05"]),
+            orientation="h",
+            width=0.42,
+            hoverinfo="skip",
+        ),
+        charts.points(rows["weight"], y, "Weight", INK, "diamond", 10, hoverinfo="x", cliponaxis=False),
+    ]
+    axes = charts.axis("Weight, %", rangemode="tozero"), charts.names_axis(rows.index.tolist())
+    caption = "This is the error of the simulation alone. Errors in the records and the costs come on top."
+    plot = charts.chart(f"The {title}, on resampled lifetimes", caption, traces, *axes, height=90 + 28 * len(rows))
+    lead = f"The least certain weight, that of {width.idxmax()}, moves over {number(width.max(), 1)} points."
+    return Section(
+        "How firm the weights are", lead if width.max() >= 0.05 else "No weight moves between resamples.", [plot]
+    )
+
+
+def _projects(result: "Portfolio") -> Table:
+    scale = Scale.of(result.projects["equity"], result.currency)
+    rows = [
+        [one.project, percent(one.mean), _points(one.std), percent(one.cvar), scale(one.equity),
+         f"{percent(one.min_weight, 0)} to {percent(one.max_weight, 0)}", one.bound * (one.max_weight < 1)]
+        for one in result.projects.itertuples()
+    ]  # fmt: skip
+    header = [
+        "Project",
+        "Mean return",
+        "Spread, points",
+        _worst(result),
+        f"Equity, {scale.unit}",
+        "Weight allowed",
+        "Highest weight set by",
+    ]
+    columns = len(header) - (not any(row[-1] for row in rows))
+    return Table("Each project alone", header[:columns], [row[:columns] for row in rows], words=(0, 6))
