@@ -20,26 +20,34 @@ _LONGEST_TERM_YEARS = 100
 
 
 class Remarks:
-    """A text for each row, and for each kind of remark the number of rows that got it."""
+    """A text for each row, and for each kind of remark the number of rows that got it. `silent` rows get none."""
 
     def __init__(self, rows: int) -> None:
+        self.silent = np.zeros(rows, bool)
         self.texts = np.full(rows, "", object)
         self.marked = np.zeros(rows, bool)
         self.counts: dict[str, int] = {}
 
     def add(self, rows: np.ndarray, name: str, cells: pd.Series | None, remark: str) -> None:
         """`NAME is CELL, REMARK` for the marked rows; without cells, `NAME REMARK`."""
-        if not rows.any():
+        if not (rows := rows & ~self.silent).any():
             return
         text: np.ndarray | str = f"{name} {remark}"
         if cells is not None:
             codes, distinct = pd.factorize(cells[rows], use_na_sentinel=False)
             text = np.array([f"{name} is {_shown(cell)}, {remark}" for cell in distinct], object)[codes]
-        self.put(rows, text)
+        self._put(rows, text)
         kind = f"{name} {remark}" if cells is None else f"{name} is {remark}"
         self.counts[kind] = self.counts.get(kind, 0) + int(rows.sum())
 
-    def put(self, rows: np.ndarray, text: np.ndarray | str) -> None:
+    def also(self, texts: dict[int, str], kind: str) -> None:
+        """Remarks by the row's position, all counted as one kind."""
+        if texts:
+            rows = np.isin(np.arange(len(self.marked)), list(texts))
+            self._put(rows, np.array([texts[row] for row in sorted(texts)], object))
+            self.counts[kind] = len(texts)
+
+    def _put(self, rows: np.ndarray, text: np.ndarray | str) -> None:
         self.texts[rows & self.marked] += " "
         self.texts[rows] += text
         self.marked |= rows
@@ -50,10 +58,10 @@ def _shown(cell: object) -> str:
 
 
 def check_indicators(
-    terms: Sequence[Term], table: pd.DataFrame, *, typed: bool = True, unread: dict[str, np.ndarray] | None = None
-) -> tuple[Remarks, Remarks]:
-    """Errors and warnings. Only `typed` values can be slips of the unit; `unread` marks NaN that is not a blank."""
-    errors, warnings = Remarks(len(table)), Remarks(len(table))
+    terms: Sequence[Term], table: pd.DataFrame, errors: Remarks, warnings: Remarks,
+    *, typed: bool = True, unread: dict[str, np.ndarray] | None = None,
+) -> None:  # fmt: skip
+    """Only `typed` values can be slips of the unit. `unread` marks the NaN that do not stand for a blank."""
     for term in terms:
         name, cells = term.name, table[term.name]
         if isinstance(term, Classes):
@@ -69,7 +77,7 @@ def check_indicators(
             cells = cells.astype(float)
             values, (low, high) = cells.to_numpy(), term.usual
             blank = np.isnan(values) & ~(unread or {}).get(name, np.zeros(len(table), bool))
-            held = " It is scored as the nearest usual value." if isinstance(term, Curve) or term.limits else ""
+            held = " Its effect is capped." if isinstance(term, Curve) or term.limits else ""
             remark = f"far outside the usual {low:.4g} to {high:.4g}.{' Check its unit.' * typed}{held}"
             warnings.add((values < low) | (values > high), name, cells, remark)
             if typed and name == "irr_pct" and high > 5:
@@ -79,7 +87,6 @@ def check_indicators(
             errors.add(blank, name, None, "is blank. Fill it in.")
         elif not term.marks_blank:
             warnings.add(blank, name, None, "is blank, and is scored as its median in the training data.")
-    return errors, warnings
 
 
 def check_exposure(table: pd.DataFrame, errors: Remarks, warnings: Remarks) -> None:

@@ -3,6 +3,8 @@
 import numpy as np
 
 RATINGS = ("AAA", "AA", "A", "BBB", "BB", "B", "CCC")
+# Moody's letters, and the grades below CCC.
+_OTHER_NAMES = {"BAA": "BBB", "BA": "BB"} | dict.fromkeys(("CAA", "CA", "CC", "C", "D", "CCC AND BELOW"), "CCC")
 _TERMS_YEARS = (1, 3, 5)
 _DEFAULT_PCT = np.array(
     [
@@ -17,8 +19,8 @@ _K = np.array([1, 0.99, 0.97, 0.95, 0.93, 0.9, 0.85, 0.8, 0.75, 0.65, 0.5, 0.35,
 
 def rating_number(rating: str) -> float:
     """The position in `RATINGS`, with notches dropped and all below CCC as CCC; NaN if it is no rating."""
-    letters = rating.strip().upper().rstrip("+-−– ")
-    letters = "CCC" if letters in ("CC", "C", "D", "CCC AND BELOW") else letters
+    letters = rating.strip().upper().rstrip("+-−–123 ")
+    letters = _OTHER_NAMES.get(letters, letters)
     return RATINGS.index(letters) if letters in RATINGS else np.nan
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from forecast.credit.assessment import EXPOSURE, assess, capital_at, lacking
+from forecast.credit.assessment import EXPOSURE, assess, capital_at
 from forecast.credit.capital import combined_capital
-from forecast.credit.checks import check_indicators
+from forecast.credit.checks import Remarks, check_indicators
 from forecast.credit.indicators import INDICATORS
 from forecast.credit.limits import rating_number
 from forecast.credit.scorer import contributions, intercept_of, terms_of
@@ -23,6 +23,7 @@ from forecast.studies.appraisal.findings import Findings
 from forecast.studies.project import Project
 from forecast.studies.results import Result
 from forecast.studies.schema.credit import Credit
+from forecast.studies.scoring.explanations import explain_empty_keys, explain_exposure
 from forecast.studies.scoring.stored import StoredScorer, load_scorer
 
 
@@ -78,10 +79,11 @@ def score_case(
     scorer.explain(notes)
     inputs = _indicators(case, credit, lifetimes, notes)
     inputs |= _exposure(case, credit, float(lifetimes["debt"].median()), notes)
-    exposure = pd.DataFrame([inputs | {"rating": rating_number(credit.rating or "")}])[list(EXPOSURE)].astype(float)
+    exposure = exposure_of([inputs])
     chance, parts = _scored(project, scorer, inputs, notes)
     row = inputs | {name: values[0] for name, values in assess(chance, exposure, maturity=maturity).items()}
-    _say_what_is_lacking(exposure, maturity, notes)
+    explain_exposure(exposure, maturity, notes)
+    explain_empty_keys(exposure, maturity, notes)
 
     def capital(chance: float) -> float:
         return float(capital_at(np.array([chance]), exposure, maturity=maturity)[0])
@@ -124,6 +126,11 @@ def score_case(
     )  # fmt: skip
 
 
+def exposure_of(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    coded = [row | {"rating": rating_number(row.get("rating") or "")} for row in rows]
+    return pd.DataFrame(coded, columns=EXPOSURE).astype(float)
+
+
 def _indicators(case: Case, credit: Credit, lifetimes: pd.DataFrame, notes: Notes) -> dict[str, Any]:
     """Each measure's own median: the DSCR of the one lifetime with the median NPV would jump about with the seed."""
     dscr = float(lifetimes["mean_dscr"].median()) if credit.dscr is None else credit.dscr
@@ -154,19 +161,7 @@ def _exposure(case: Case, credit: Credit, owed: float, notes: Notes) -> dict[str
         defaults["term_years"] = float(case.terms.debt.tenor_years), "the loan's tenor"
     if taken := [name for name in defaults if given[name] is None]:
         notes.assume(", ".join(f"{name} is {defaults[name][1]}" for name in taken) + ".")
-    if credit.lgd is not None and credit.correlation is None:
-        notes.assume("with no correlation given, the capital uses Basel's for corporate loans.")
-    if credit.lgd is not None and credit.confidence is None:
-        notes.assume("with no confidence given, the capital is for 99.9%.")
-    if credit.rating is not None and credit.target_capital is None:
-        notes.assume(RATING_READING)
     return given | {name: defaults[name][0] for name in taken}
-
-
-RATING_READING = (
-    "rating is read as the rating that the investor means to keep, and its default rate as the share of capital that "
-    "may be put at risk. This reading of the paper is ours; target_capital gives the capital to keep directly."
-)
 
 
 def _scored(
@@ -176,23 +171,14 @@ def _scored(
         raise project.error(
             f"{scorer.label} needs {', '.join(absent[:5])}, which a project file does not give. Score a table with it."
         )
-    table = pd.DataFrame([inputs])
-    errors, warnings = check_indicators(terms_of(scorer.pipeline), table, typed=False)
+    table, errors, warnings = pd.DataFrame([inputs]), Remarks(1), Remarks(1)
+    check_indicators(terms_of(scorer.pipeline), table, errors, warnings, typed=False)
     if errors.texts[0]:
         raise project.error(errors.texts[0])
     if warnings.texts[0]:
         notes.warn(warnings.texts[0])
     parts = contributions(scorer.pipeline, table)
     return expit(sum(parts.values(), intercept_of(scorer.pipeline))), {name: float(p[0]) for name, p in parts.items()}
-
-
-def _say_what_is_lacking(exposure: pd.DataFrame, maturity: bool, notes: Notes) -> None:
-    empty: dict[str, list[str]] = {}
-    for column, needs in lacking(exposure, maturity=maturity).items():
-        if keys := [f"credit.{name}" for name, blank in needs.items() if blank[0]]:
-            empty.setdefault(", ".join(keys), []).append(column)
-    for wanted, columns in empty.items():
-        notes.assume(f"left empty: {', '.join(columns)}. Giving {wanted} would fill that.")
 
 
 def _years(flows: CashFlows) -> pd.DataFrame:

@@ -1,0 +1,100 @@
+"""Signs that a history cannot be trusted: too few defaults, or columns that were filled in after the outcome."""
+
+import numpy as np
+import pandas as pd
+from scipy.stats import fisher_exact
+from sklearn.model_selection import StratifiedKFold, cross_val_predict
+from sklearn.tree import DecisionTreeClassifier
+
+from forecast.credit.accuracy import auc
+from forecast.credit.significance import listed
+from forecast.credit.terms import class_word
+from forecast.notes import Notes
+
+_FEWEST_DEFAULTS, _FEWEST_A_COLUMN = 50, 5
+# No honest single column ranks borrowers this well, and blanks alone should hardly rank them at all.
+_COLUMN_AUC, _BLANKS_AUC, _BLANK_CORRELATION = 0.97, 0.7, 0.15
+_NEARLY_ALL, _BY_CHANCE = 0.95, 1e-6
+_LEAVES, _FEWEST_TO_JUDGE = 16, 6
+_REMEDY = "If that was not known before the outcome, the scores are too good: leave it out with --exclude."
+
+
+def warn_of_scarcity(table: pd.DataFrame, outcomes: np.ndarray, notes: Notes) -> None:
+    defaults, wanted = int(outcomes.sum()), max(_FEWEST_DEFAULTS, _FEWEST_A_COLUMN * table.shape[1])
+    if (fewer := min(defaults, len(outcomes) - defaults)) < wanted:
+        notes.warn(
+            f"too few {'defaults' if fewer == defaults else 'sound rows'}: {fewer} in {len(outcomes):,} rows, where "
+            f"{table.shape[1]} columns call for at least {wanted}. The coefficients and the AUC are unreliable. "
+            "Use fewer columns, more history, or the published scorer."
+        )
+    if defaults > len(outcomes) / 2:
+        notes.warn(f"{outcomes.mean():.0%} of the rows count as defaults. If it is the other way round, set --default.")
+
+
+def warn_of_leaks(table: pd.DataFrame, outcomes: np.ndarray, notes: Notes) -> None:
+    coded = {str(name): _as_numbers(cells, outcomes) for name, cells in table.items()}
+    blanks = pd.DataFrame({name: np.isnan(values) for name, values in coded.items()})
+    blanks = blanks.loc[:, blanks.any() & ~blanks.all()]
+    telling = [name for name in blanks if _blanks_tell(blanks[name].to_numpy(), outcomes)]
+    for name in telling[:5]:
+        rates = (outcomes[rows].mean() for rows in (blanks[name].to_numpy(), ~blanks[name].to_numpy()))
+        notes.warn(
+            "the blanks in {} give the label away: {:.1%} of the blank rows defaulted, against {:.1%} of the others. "
+            .format(name, *rates) + _REMEDY
+        )  # fmt: skip
+    if len(telling) > 5:
+        notes.warn(f"the blanks in {listed(telling[5:], 20)} give the label away too.")
+    if (rest := blanks.drop(columns=telling)).shape[1] > 1 and (area := _tree_auc(rest, outcomes)) >= _BLANKS_AUC:
+        tree = DecisionTreeClassifier(max_leaf_nodes=_LEAVES, random_state=0).fit(rest, outcomes)
+        names = [rest.columns[k] for k in np.argsort(-tree.feature_importances_) if tree.feature_importances_[k] > 0.05]
+        notes.warn(f"the pattern of blanks in {listed(names)} gives the label away (AUC {area:.2f}). {_REMEDY}")
+    for name, values in coded.items():
+        known = ~np.isnan(values)
+        judged = name not in telling and min(outcomes[known].sum(), (1 - outcomes[known]).sum()) >= _FEWEST_TO_JUDGE
+        if judged and (reason := _column_tells(table[name][known], values[known], outcomes[known])):
+            notes.warn(f"the column {name} gives the label away: {reason}. {_REMEDY}")
+
+
+def _as_numbers(cells: pd.Series, outcomes: np.ndarray) -> np.ndarray:
+    """A class becomes its default rate, learnt in the other folds so that rare classes earn nothing by chance."""
+    if pd.api.types.is_numeric_dtype(cells):
+        return cells.to_numpy(float, na_value=np.nan)
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    words = np.array([class_word(cell) for cell in distinct], object)
+    codes, blank, rates = pd.factorize(words)[0][codes], (words == "")[codes], np.empty(len(cells))
+    for seen, unseen in StratifiedKFold(3, shuffle=True, random_state=0).split(codes, outcomes):
+        defaults, rows = (np.bincount(codes[seen], weights, len(words)) for weights in (outcomes[seen], None))
+        rates[unseen] = ((defaults + outcomes.mean()) / (rows + 1))[codes[unseen]]
+    return np.where(blank, np.nan, rates)
+
+
+def _beyond_chance(marked: np.ndarray, outcomes: np.ndarray) -> bool:
+    return fisher_exact(np.bincount(2 * marked + outcomes, minlength=4).reshape(2, 2)).pvalue < _BY_CHANCE
+
+
+def _blanks_tell(blank: np.ndarray, outcomes: np.ndarray) -> bool:
+    strong = abs(np.corrcoef(blank, outcomes)[0, 1]) >= _BLANK_CORRELATION
+    certain = max(outcomes[blank].mean(), outcomes[~blank].mean()) >= _NEARLY_ALL > 2 * outcomes.mean()
+    return (strong or certain) and _beyond_chance(blank, outcomes)
+
+
+def _column_tells(cells: pd.Series, values: np.ndarray, outcomes: np.ndarray) -> str:
+    area = auc(outcomes, values)[0]
+    if (area := max(area, 1 - area)) >= _COLUMN_AUC:
+        return f"alone it has an AUC of {area:.3f}"
+    # One value that nearly only defaults have, such as a status of "written off" or a placeholder of −999.
+    codes, distinct = pd.factorize(cells)
+    defaults, rows = np.bincount(codes, outcomes), np.bincount(codes)
+    worst = int(np.argmax(defaults * (defaults >= _NEARLY_ALL * rows)))
+    certain = defaults[worst] >= max(_NEARLY_ALL * rows[worst], 0.1 * outcomes.sum())
+    if certain and _beyond_chance(codes == worst, outcomes):
+        return f"{defaults[worst]:.0f} of the {rows[worst]} rows with {distinct[worst]} defaulted"
+    return ""
+
+
+def _tree_auc(features: pd.DataFrame, outcomes: np.ndarray) -> float:
+    """Out of fold; 0.5 unless clearly above that, so that a short history raises no false alarm."""
+    tree = DecisionTreeClassifier(max_leaf_nodes=_LEAVES, random_state=0)
+    folds = StratifiedKFold(3, shuffle=True, random_state=0)
+    area, error = auc(outcomes, cross_val_predict(tree, features, outcomes, cv=folds, method="predict_proba")[:, 1])
+    return area if area - 2 * error > 0.6 else 0.5

@@ -1,0 +1,88 @@
+"""Wald tests of the plain, unpenalised logistic regression, and the separation that makes them impossible."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from statsmodels.discrete.discrete_model import BinaryResultsWrapper, Logit
+
+from forecast.credit.design import design
+from forecast.credit.scorer import Features
+from forecast.credit.terms import Line, Term
+from forecast.notes import Notes
+
+_FIGURES = ["coefficient", "std_error", "z", "p_value", "low", "high", "strength"]
+_REPEATED = 1e-3  # the share of a feature's variance that must be its own
+
+
+def coefficient_tests(table: pd.DataFrame, outcomes: np.ndarray, notes: Notes) -> pd.DataFrame:
+    """A row for each coefficient, in the column's own unit, with its 95% interval; the intercept comes last.
+
+    They are ranked by `strength`: how far one standard deviation of the column moves the log-odds.
+    """
+    terms = design(table, "plain")
+    labels = Features(terms).get_feature_names_out()
+    features = np.hstack([_in_own_unit(term, term.features(table[term.name])) for term in terms])
+    means, spreads = features.mean(axis=0), np.where(np.ptp(features, axis=0) > 0, features.std(axis=0), 0)
+    scaled = (features - means) / np.where(spreads > 0, spreads, np.inf)
+    bad, good = features[outcomes == 1], features[outcomes == 0]
+    separating = (spreads > 0) & ((bad.min(axis=0) >= good.max(axis=0)) | (bad.max(axis=0) <= good.min(axis=0)))
+    if separating.any():
+        notes.warn(
+            f"separation: on one side of {listed(labels[separating])} all rows have the same outcome. Such a "
+            "coefficient has no test, and only the penalty keeps it finite. Merge rare classes, or use --exclude."
+        )
+    tested = _independent(scaled, np.flatnonzero(~separating))
+    remarks = np.where(separating, "separates the outcomes", "repeats other columns").astype(object)
+    remarks[tested] = ""
+    found = pd.DataFrame(np.nan, range(len(labels) + 1), _FIGURES)
+    fit = _maximum_likelihood(np.column_stack([np.ones(len(scaled)), scaled[:, tested]]), outcomes)
+    if fit is None:
+        remarks[tested] = "no estimate exists"
+        notes.warn(
+            "separation: some mix of the columns splits defaults from the rest, so the coefficients cannot be tested, "
+            "and only the penalty keeps them finite. Use fewer columns, or more history."
+        )
+    else:
+        # From standardised features back to the intercept and the columns' own units.
+        back = np.diag([1, *1 / spreads[tested]])
+        back[0, 1:] = -means[tested] / spreads[tested]
+        test = fit.t_test(back)
+        strength = [np.nan, *np.abs(fit.params[1:])]
+        figures = [test.effect, test.sd, test.tvalue, test.pvalue, *test.conf_int().T, strength]
+        found.loc[[len(labels), *tested]] = np.column_stack([np.ravel(one) for one in figures])
+    found = found.assign(remark=[*remarks, ""]).set_axis([*labels, "intercept"]).rename_axis("indicator")
+    return found.sort_values("strength", ascending=False, kind="stable").reset_index()
+
+
+def listed(names: np.ndarray | list[str], most: int = 5) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+
+
+def _in_own_unit(term: Term, features: np.ndarray) -> np.ndarray:
+    if isinstance(term, Line):
+        features[:, 0] = features[:, 0] * term.scale + term.centre
+    return features
+
+
+def _independent(scaled: np.ndarray, candidates: np.ndarray) -> list[int]:
+    """The features, from the left, that are more than a mix of those already kept."""
+    left, kept = scaled.T @ scaled / len(scaled), []
+    for place in candidates:
+        if left[place, place] > _REPEATED:
+            left = left - np.outer(left[place], left[place]) / left[place, place]
+            kept.append(int(place))
+    return kept
+
+
+def _maximum_likelihood(matrix: np.ndarray, outcomes: np.ndarray) -> BinaryResultsWrapper | None:
+    """None if the coefficients run off to infinity. L-BFGS comes first, as Newton's steps from afar can overshoot."""
+    with warnings.catch_warnings(action="ignore"):
+        model = Logit(outcomes, matrix, check_rank=False)
+        try:
+            start = model.fit(method="lbfgs", maxiter=100, disp=False, skip_hessian=True).params
+            fit = model.fit(start, maxiter=25, tol=1e-6, disp=False)
+            sound = fit.mle_retvals["converged"] and np.isfinite(fit.bse).all() and fit.bse.max() < 1e3
+        except (np.linalg.LinAlgError, ValueError):
+            return None
+    return fit if sound else None

@@ -1,0 +1,76 @@
+"""The table and the summary of a batch of project files."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from forecast.credit.assessment import lacking
+from forecast.credit.scorer import intercept_of
+from forecast.notes import Notes
+from forecast.studies.schema.project import ProjectFile
+from forecast.studies.scoring.batch import Batch, Failure, Outcome
+from forecast.studies.scoring.explanations import EMPTY
+from forecast.studies.scoring.projects import ProjectScore, exposure_of
+from forecast.studies.scoring.summary import Book, Scores
+
+_ALWAYS = [
+    "ead", "pd", "rating_band", "expected_loss", "expected_loss_amount", "economic_capital", "k_factor", "limit",
+    "limit_share", "limit_reason",
+]  # fmt: skip
+_WORDS = [
+    "id", "file", "variant", "currency", "project_type", "market_risk", "goodwill", "rating", "rating_band",
+    "limit_reason", "warning", "error",
+]  # fmt: skip
+_NO_CURRENCY = ProjectFile.model_fields["currency"].default
+_MOST_NOTES = 40
+
+
+def batch_scores(outcomes: list[Outcome], batch: Batch, written: Path | None, notes: Notes) -> Scores:
+    projects = [one.result for one in outcomes if isinstance(one.result, ProjectScore)]
+    rows = [_row(one) for one in outcomes]
+    middle = list(projects[0].row) if projects else _ALWAYS
+    table = pd.DataFrame(rows, columns=["id", "file", "variant", "currency", "in_totals", *middle, "warning", "error"])
+    table = table.astype({name: "str" if name in _WORDS else float for name in table if name != "in_totals"})
+    labels = table["id"] + (" / " + table["variant"]).fillna("")
+    sound, book = table["error"].isna().to_numpy(), Book()
+    book.add(table, labels, table["currency"], table["in_totals"].to_numpy())
+    book.add_lacking(lacking(exposure_of(rows), maturity=batch.maturity), sound)
+    if not all(one.first for one in outcomes):
+        notes.assume("each variant has a row. As they are alternatives, only a file's first counts in the totals.")
+    _gather_notes(projects, labels[sound].tolist(), notes)
+    inputs: dict[str, str] = {}
+    for one in outcomes:
+        for name, sha256 in one.result.inputs.items() if isinstance(one.result, ProjectScore) else ():
+            # Two folders may hold different files of one name.
+            inputs[name if inputs.get(name, sha256) == sha256 else f"{name} (of {one.path})"] = sha256
+    return book.scores(
+        notes, model=batch.scorer.label, intercept=intercept_of(batch.scorer.pipeline), table=table, written=written,
+        projects=projects, reused=sum(one.reused for one in outcomes), inputs=inputs, seed=batch.options.seed,
+    )  # fmt: skip
+
+
+def _row(outcome: Outcome) -> dict[str, Any]:
+    row, result = {"id": outcome.name, "file": str(outcome.path), "variant": outcome.variant}, outcome.result
+    if isinstance(result, Failure):
+        return row | {"in_totals": False, "error": result.reason}
+    currency = np.nan if result.currency == _NO_CURRENCY else result.currency
+    warning = " ".join(result.notes.warnings) or None
+    return row | {"currency": currency, "in_totals": outcome.first} | result.row | {"warning": warning}
+
+
+def _gather_notes(projects: list[ProjectScore], labels: list[str], notes: Notes) -> None:
+    """Each note once, with whom it is for, and the commonest first. Each project keeps all of its own."""
+    for kind, say in (("assumptions", notes.assume), ("warnings", notes.warn)):
+        owners: dict[str, list[str]] = {}
+        for label, project in zip(labels, projects):
+            for text in getattr(project.notes, kind):
+                if not text.startswith(EMPTY):  # the book says that for all
+                    owners.setdefault(text, []).append(label)
+        ordered = sorted(owners.items(), key=lambda item: -len(item[1]))
+        for text, names in ordered[:_MOST_NOTES]:
+            whose = ", ".join(names) if len(names) <= 3 else f"{len(names)} of {len(projects)} rows"
+            say(text if len(names) == len(projects) else f"{whose}: {text}")
+        if len(ordered) > _MOST_NOTES:
+            say(f"there are {len(ordered) - _MOST_NOTES} more {kind}; score a project alone to see all of its own.")

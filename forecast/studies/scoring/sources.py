@@ -1,0 +1,144 @@
+"""A user's table in chunks, from CSV, a workbook, Parquet or a frame, with each cell as the user has it."""
+
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from forecast.errors import InputError, nearest
+from forecast.files import read_bytes
+from forecast.notes import Notes
+from forecast.series.dialect import sniff
+from forecast.series.table import read_table
+from forecast.studies.scoring.chunk import Chunk, plain_name
+from forecast.studies.scoring.delimited import text_chunks
+
+CHUNK_ROWS = 50_000
+_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_TITLE_ROWS = 50
+
+
+def where(source: Path | pd.DataFrame) -> str:
+    return "the frame" if isinstance(source, pd.DataFrame) else str(source)
+
+
+def chunks_of(source: Path | pd.DataFrame, wanted: Collection[str], sheet: str | None, notes: Notes) -> Iterator[Chunk]:
+    """At least one chunk, and none that is empty. In a workbook, the `wanted` columns show which row is the header."""
+    empty = True
+    try:
+        for chunk in _chunks(source, wanted, sheet, notes):
+            if (repeated := chunk.cells.columns[chunk.cells.columns.duplicated()]).size:
+                raise InputError(f"{where(source)} has two columns named {repeated[0]!r}. Rename one.")
+            if len(chunk.cells):
+                empty = False
+                yield chunk
+    except OSError as error:
+        raise InputError(f"{source} cannot be read ({error.strerror or error}). Check it, and try again.") from None
+    if empty:
+        raise InputError(f"{where(source)} has no rows of data. It needs a header, and a row for each project.")
+
+
+def _chunks(source: Path | pd.DataFrame, wanted: Collection[str], sheet: str | None, notes: Notes) -> Iterator[Chunk]:
+    if isinstance(source, pd.DataFrame):
+        return _slices(source)
+    if not source.is_file():
+        read_bytes(source)  # says what is wrong
+    with source.open("rb") as stream:
+        start = stream.read(4)
+    if source.suffix.lower() in _WORKBOOKS and start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        return _slices(_sheet(source, wanted, sheet, notes))
+    if sheet is not None:
+        raise InputError(f"{source} is not a workbook. Leave out --sheet.")
+    if start == b"PAR1":
+        return _parquet(source)
+    if (dialect := sniff(source)) is not None:
+        return text_chunks(source, dialect)
+    return _slices(read_table(source).reset_index(drop=True), text=True)
+
+
+def _slices(table: pd.DataFrame, *, text: bool = False) -> Iterator[Chunk]:
+    for start in range(0, len(table), CHUNK_ROWS):
+        yield Chunk(table.iloc[start : start + CHUNK_ROWS], text, progress=min((start + CHUNK_ROWS) / len(table), 1))
+
+
+def _damaged(path: Path, error: Exception) -> InputError:
+    return InputError(f"{path} is damaged or of another kind ({error}). Save it again, or as CSV.")
+
+
+def _parquet(path: Path) -> Iterator[Chunk]:
+    from pyarrow.parquet import ParquetFile
+
+    def exactly(kind: pa.DataType) -> pd.ArrowDtype | None:
+        """Whole numbers stay whole beside a blank, and every chunk has the same types."""
+        usual = pa.types.is_floating, pa.types.is_string, pa.types.is_large_string, pa.types.is_timestamp
+        return None if any(test(kind) for test in usual) else pd.ArrowDtype(kind)
+
+    try:
+        with ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
+            kinds = [own.with_type(own.type.value_type) if pa.types.is_dictionary(own.type) else own
+                     for own in file.schema_arrow]  # fmt: skip
+            done = 0
+            for batch in file.iter_batches(CHUNK_ROWS, use_threads=False):
+                cells = batch.cast(pa.schema(kinds)).to_pandas(ignore_metadata=True, types_mapper=exactly)
+                if "__index_level_0__" in cells and cells["__index_level_0__"].dtype.kind == "i":
+                    del cells["__index_level_0__"]  # the row numbers that pandas leaves behind
+                done += len(cells)
+                yield Chunk(cells, progress=done / max(file.metadata.num_rows, 1))
+    except pa.ArrowException as error:
+        raise _damaged(path, error) from None
+
+
+def _sheet(path: Path, wanted: Collection[str], sheet: str | None, notes: Notes) -> pd.DataFrame:
+    """The first sheet and row that name the most of the `wanted` columns. A sheet can only be read whole."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    names = {plain_name(name) for name in wanted}
+    found: dict[str, tuple[int, int]] = {}
+    best: list[list[Any]] = []
+    try:
+        with CalamineWorkbook.from_path(path) as book:
+            if sheet is not None and sheet not in book.sheet_names:
+                raise InputError(f"{path} has no sheet {sheet!r}. {nearest(sheet, book.sheet_names)}")
+            for title in book.sheet_names if sheet is None else [sheet]:
+                rows = book.get_sheet_by_name(title).to_python()
+                fits = [
+                    (len(names & set(map(plain_name, row))), len(row) - row.count("")) for row in rows[:_TITLE_ROWS]
+                ]
+                if fits:
+                    header = max(range(len(fits)), key=lambda at: (fits[at][0], fits[at][1] > 1, -at))
+                    if all(fits[header][0] > count for count, _ in found.values()):
+                        best, chosen = rows[header:], title
+                    found[title] = fits[header]
+    except CalamineError as error:
+        raise _damaged(path, error) from None
+    if not best:
+        return pd.DataFrame()
+    if len(found) > 1:
+        notes.assume(f"of the sheets in {path.name}, only {chosen} is read; --sheet picks another.")
+    body = [row for row in best[1:] if row.count("") < len(row)]
+    columns = [
+        _typed(cells, str(_cell(name) or "").strip() or f"column {number}")
+        for number, (name, *cells) in enumerate(zip(best[0], *body), start=1)
+        if name != "" or any(cell != "" for cell in cells)
+    ]
+    return pd.concat(columns, axis=1)
+
+
+def _cell(cell: Any) -> Any:
+    """A sheet holds every number as a float."""
+    return (
+        int(cell)
+        if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15
+        else None
+        if cell == ""
+        else cell
+    )
+
+
+def _typed(cells: list[Any], name: str) -> pd.Series:
+    cells = [_cell(cell) for cell in cells]
+    kinds = frozenset(map(type, cells)) - {type(None)}
+    dtype = "str" if kinds <= {str} else "Int64" if kinds == {int} else float if kinds <= {int, float} else object
+    return pd.Series(cells, dtype=dtype, name=name)

@@ -1,0 +1,164 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+from sklearn.base import clone
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import roc_auc_score
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import Pipeline
+
+from forecast.credit.accuracy import accuracy, auc, calibration
+from forecast.credit.fitting import Scorer
+from forecast.credit.leaks import warn_of_leaks
+from forecast.credit.scorer import contributions, from_document, intercept_of, published, to_document
+from forecast.credit.significance import coefficient_tests
+from forecast.errors import InputError
+from forecast.notes import Notes
+from forecast.studies.scoring.stored import load_scorer
+from tests.credit_samples import COEFFICIENTS, WORDS, book, equation, history
+
+
+def split(table):
+    return table.drop(columns=["id", "defaulted"]), table["defaulted"].to_numpy()
+
+
+def test_the_shipped_scorer_is_a_pipeline_equal_to_the_equation():
+    scorer, table = load_scorer().pipeline, book(500)
+    assert isinstance(scorer, Pipeline) and isinstance(scorer[-1], LogisticRegression)
+    assert np.abs(scorer.predict_proba(table)[:, 1] - equation(table)).max() < 1e-12
+    assert json.dumps(to_document(scorer)) == json.dumps(to_document(published()))
+
+
+def test_classes_may_be_words_in_any_case_or_codes():
+    table = book(30)
+    spelt = table.assign(
+        project_type=" " + table["project_type"].str.upper(),
+        market_risk=table["market_risk"].map(WORDS["market_risk"].index).astype(float),
+        goodwill=table["goodwill"].map(WORDS["goodwill"].index).astype(str),
+    )
+    assert published().predict_proba(spelt)[:, 1] == pytest.approx(equation(table), abs=1e-12)
+
+
+def test_a_newer_format_is_refused():
+    with pytest.raises(InputError, match="Upgrade"):
+        from_document(to_document(published()) | {"format": 99})
+
+
+def test_fitting_on_simulated_outcomes_recovers_the_published_coefficients():
+    table, outcomes = split(history(40_000))
+    scorer = Scorer().fit(table, outcomes)
+    assert scorer.method_ == "plain"
+    assert np.abs(scorer.predict_proba(table)[:, 1] - equation(table)).mean() < 0.005
+    tests = coefficient_tests(table, outcomes, Notes()).set_index("indicator")
+    misses = (tests["coefficient"] - pd.Series(COEFFICIENTS | {"intercept": 0.5578})) / tests["std_error"]
+    assert misses.abs().max(skipna=False) < 3
+    assert tests.loc["dscr", "std_error"] < 0.04
+    assert tests.index[:3].tolist() == ["dscr", "financial_stress", "project_type"]
+
+
+def test_the_tests_are_those_of_statsmodels_on_the_raw_columns():
+    from statsmodels.api import Logit
+
+    table, outcomes = split(history(2000))
+    table = table[["dscr", "irr_pct", "payback_years"]]
+    peer = Logit(outcomes, table.assign(intercept=1.0)).fit(disp=False)
+    tests = coefficient_tests(table.assign(twice=2 * table["dscr"]), outcomes, Notes()).set_index("indicator")
+    for column, expected in (("coefficient", peer.params), ("std_error", peer.bse), ("p_value", peer.pvalues)):
+        assert tests.loc[expected.index, column].to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-5)
+    assert tests.loc["twice", "remark"] == "repeats other columns"
+
+
+@pytest.fixture(scope="module")
+def bent():
+    """Risk at both ends of one column, wild values in another, and a class, all with blanks."""
+    random = np.random.default_rng(1)
+    table = pd.DataFrame({"a": random.normal(size=2000), "b": random.normal(size=2000)})
+    table["kind"] = random.choice(["wind", "solar", "Hydro", "hydro ", None], 2000)
+    outcomes = random.random(2000) < expit(table["a"] ** 2 - table["b"] + (table["kind"] == "wind") - 3)
+    table.loc[:19, "b"], table.loc[20:99, "b"] = 1e9, np.nan
+    return table, outcomes.to_numpy().astype(int)
+
+
+def test_splines_are_chosen_where_risk_bends(bent):
+    assert Scorer().fit(*bent).method_ == "splines"
+    plain, splines = (cross_val_score(Scorer(m), *bent, cv=2, scoring="roc_auc").mean() for m in ("plain", "splines"))
+    assert 0.65 < plain < splines - 0.08  # the wild values have not hidden `b` from the plain fit
+
+
+@pytest.mark.parametrize("method", ["plain", "splines"])
+def test_a_fitted_scorer_survives_json_and_its_contributions_add_up(bent, method):
+    scorer = clone(Scorer(method)).fit(*bent)
+    table = pd.concat([bent[0], pd.DataFrame({"a": [np.nan, -1e300], "b": [0, 1e300], "kind": ["tidal", "WIND"]})])
+    loaded = from_document(json.loads(json.dumps(to_document(scorer.pipeline_), allow_nan=False)))
+    chances = scorer.predict_proba(table)[:, 1]
+    assert np.array_equal(loaded.predict_proba(table)[:, 1], chances)
+    assert expit(sum(contributions(loaded, table).values()) + intercept_of(loaded)) == pytest.approx(chances, abs=1e-12)
+    assert chances[:-2].mean() == pytest.approx(bent[1].mean(), abs=1e-3)
+
+
+def test_accuracy_against_scikit_learn_and_repeated_samples():
+    random = np.random.default_rng(2)
+    chances = random.beta(1, 6, 1500).round(2).clip(0.01)
+    samples = (random.random((200, 1500)) < chances).astype(int)
+    assert auc(samples[0], chances)[0] == pytest.approx(roc_auc_score(samples[0], chances))
+    areas, errors = np.array([auc(outcomes, chances) for outcomes in samples]).T
+    assert errors.mean() == pytest.approx(areas.std(), rel=0.2)
+    outcomes, chances = samples[:20].ravel(), np.tile(chances, 20)
+    assert accuracy(outcomes, chances)["calibration_slope"] == pytest.approx(1, abs=0.06)
+    groups = calibration(outcomes, chances)
+    assert (groups["rows"].sum(), groups["defaults"].sum()) == (len(outcomes), outcomes.sum())
+    assert groups["default_rate"].to_numpy() == pytest.approx(groups["mean_pd"].to_numpy(), abs=0.02)
+
+
+def warnings_of(check, **columns):
+    table, outcomes = split(history(1500))
+    notes, random = Notes(), np.random.default_rng(3)
+    check(table.assign(**{name: make(outcomes == 1, random) for name, make in columns.items()}), outcomes, notes)
+    return " ".join(notes.warnings)
+
+
+def blank_where(rows, random):
+    return np.where(rows, np.nan, random.random(len(rows)))
+
+
+def test_honest_columns_raise_no_alarm():
+    honest = {
+        "gappy": lambda bad, r: blank_where(r.random(len(bad)) < 0.2 + 0.05 * bad, r),
+        "other": lambda bad, r: blank_where(r.random(len(bad)) < 0.5, r),
+        "branch": lambda bad, r: r.integers(400, size=len(bad)).astype(str),
+    }
+    assert warnings_of(warn_of_leaks, **honest) == ""
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda bad, r: bad + r.normal(0, 0.2, len(bad)),
+        lambda bad, r: np.where(bad, "written off", "open"),
+        lambda bad, r: np.where(bad & (r.random(len(bad)) < 0.3), -999, r.random(len(bad))),
+        lambda bad, r: blank_where(~bad, r),
+        lambda bad, r: blank_where(r.random(len(bad)) < 0.04 + 0.3 * bad, r),
+    ],
+)
+def test_a_column_that_gives_the_label_away_is_named(make):
+    said = warnings_of(warn_of_leaks, later=make)
+    assert "later" in said and "label away" in said and "dscr" not in said
+
+
+def test_blanks_that_tell_only_together():
+    coin = np.random.default_rng(4).random(1500) < 0.5
+    said = warnings_of(
+        warn_of_leaks, a=lambda bad, r: blank_where(coin, r), b=lambda bad, r: blank_where(coin ^ bad, r)
+    )
+    assert "pattern of blanks" in said
+
+
+def test_separation_by_one_class_or_by_a_mix_of_columns():
+    noise = np.random.default_rng(5).normal(0, 5, 1500)
+    assert warnings_of(coefficient_tests) == ""
+    state = warnings_of(coefficient_tests, owner=lambda bad, r: np.where(~bad & (noise > 5), "state", "private"))
+    assert "separation" in state and "owner = state" in state
+    assert "some mix" in warnings_of(coefficient_tests, a=lambda bad, r: noise, b=lambda bad, r: noise + bad)
