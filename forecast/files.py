@@ -3,14 +3,17 @@
 import codecs
 import hashlib
 import os
+import re
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from forecast.errors import InputError, nearest
 
 PathLike = str | os.PathLike[str]
+MOST_BYTES = 1_000_000_000
 
 
 def shipped(folder: str) -> Path:
@@ -20,11 +23,13 @@ def shipped(folder: str) -> Path:
     return inside if inside.is_dir() else package.parent / folder
 
 
-def read_bytes(path: Path) -> bytes:
+@contextmanager
+def opened(path: Path) -> Iterator[BinaryIO]:
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the path of a file in it.")
     try:
-        return path.read_bytes()
+        with path.open("rb") as stream:
+            yield stream
     except FileNotFoundError:
         siblings = [p.name for p in path.parent.glob(f"*{path.suffix}")] if path.parent.is_dir() else []
         hint = nearest(path.name, siblings) if siblings else ""
@@ -33,28 +38,55 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path} cannot be read ({error.strerror}). Check the path and its permissions.") from None
 
 
+def read_bytes(path: Path) -> bytes:
+    with opened(path) as stream:
+        # A pipe or a device states no size, so it is read only up to the limit.
+        size = os.fstat(stream.fileno()).st_size
+        raw = b"" if size > MOST_BYTES else stream.read() if path.is_file() else stream.read(MOST_BYTES + 1)
+    if max(size, len(raw)) > MOST_BYTES:
+        raise InputError(f"{path} is larger than the limit of {MOST_BYTES / 1e9:g} GB. Keep only the rows needed.")
+    return raw
+
+
 def fingerprint(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def decode(raw: bytes) -> str:
-    """Text from bytes: by byte-order mark, as UTF-8, or in the likeliest code page."""
+def encoding_of(raw: bytes) -> str:
+    """The codec of a file or of its head: by byte-order mark, UTF-8, or the likeliest code page."""
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return raw.decode("utf-16", errors="replace")
+        return "utf-16"
     if raw[:200].count(0) > len(raw[:200]) // 3:
-        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", errors="replace")
+        return "utf-16-be" if raw[:200:2].count(0) > raw[1:200:2].count(0) else "utf-16-le"
     try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        from charset_normalizer import from_bytes
+        codecs.getincrementaldecoder("utf-8")().decode(raw)  # a head may end inside a character
+    except UnicodeDecodeError as error:
+        return (
+            "utf-8-sig" if raw.startswith(codecs.BOM_UTF8) else _code_page(raw[max(error.start - 200, 0) :][:200_000])
+        )
+    return "utf-8-sig"
 
-        guesses = from_bytes(raw, cp_isolation=["cp1252", "cp1250", "cp1251", "cp1254", "cp1257"])
-        best = guesses.best()
-        # A few accents fit many code pages equally; the Western one is then the commonest.
-        if best is None or any("cp1252" in g.could_be_from_charset and g.chaos <= best.chaos for g in guesses):
-            return raw.decode("cp1252", errors="replace")
-        return str(best)
+
+def _code_page(raw: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    sample = b"\n".join(line for line in raw.splitlines() if not line.isascii())[:20_000]
+    pages = ["cp1252", "cp1250", "cp1254", "cp1257"]
+    if re.search(rb"[\x80-\xff]{4}", sample):  # whole words outside ASCII: not a Latin script
+        pages += ["cp1251", "cp1253", "cp932", "gb18030", "cp949"]
+    guesses = from_bytes(sample, cp_isolation=pages)
+    best = guesses.best()
+    # A few accents fit many code pages equally; the Western one is then the commonest.
+    if best is None or any("cp1252" in g.could_be_from_charset and g.chaos <= best.chaos for g in guesses):
+        return "cp1252"
+    return best.encoding
+
+
+def decode(raw: bytes) -> str:
+    return raw.decode(encoding_of(raw), errors="replace")
 
 
 def check_target(path: Path, *, folder: bool) -> None:

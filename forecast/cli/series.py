@@ -1,1 +1,134 @@
-"""Commands."""
+"""The commands that read a user's files and fetch the data they lack."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option, Typer
+
+import forecast
+from forecast.cli import options as o
+from forecast.cli.app import PLAIN, app, example
+from forecast.cli.output import facts, perform
+from forecast.errors import InputError
+
+if TYPE_CHECKING:
+    from forecast.studies.fetching import Fetched
+    from forecast.studies.inspection import Read
+
+
+def _text(name: str, metavar: str, meaning: str) -> Any:
+    return Option(name, metavar=metavar, help=meaning, show_default=False)
+
+
+Clock = Annotated[str | None, _text("--clock", "ZONE", "The file's clock, whatever it says: a zone, or UTC+1.")]
+Stamps = Annotated[str | None, _text("--stamps", "start|end", "Which end of its interval a stamp marks.")]
+DateOrder = Annotated[str | None, _text("--date-order", "dmy|mdy|ymd", "For dates such as 01/02/2024.")]
+Decimal = Annotated[str | None, _text("--decimal", "MARK", "The decimal mark, for numbers such as 1,234.")]
+
+Into = Annotated[Path, _text("--out", "FILE", "The CSV file to write, or to bring up to date.")]
+Since = Annotated[str | None, _text("--from", "DATE", "The first day. Default: the file's, or three years ago.")]
+Until = Annotated[str | None, _text("--to", "DATE", "The last day. Default: the latest that is published.")]
+Address = Annotated[str | None, _text("--url", "URL", "The address of a mirror, in place of the service's own.")]
+
+
+@app.command(epilog=example("read prices.csv --as price", 'read "flow_*.csv" --as inflow --unit ft3/s --out flow.csv'))
+def read(
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="A download as it came; several are joined.")],
+    kind: Annotated[str, _text("--as", "KIND", "price, inflow, wind, irradiance, temperature, pressure or power.")],
+    column: o.Column = None, select: o.Select = None, step: o.Step = None, timezone: o.Timezone = None,
+    unit: o.Unit = None, known: o.Known = None, observed: o.Observed = None, clock: Clock = None,
+    stamps: Stamps = None, date_order: DateOrder = None, decimal: Decimal = None, out: o.OutFile = None,
+    as_json: o.Json = False,
+) -> None:  # fmt: skip
+    """Say how a file is understood. --out writes time,value in UTC, with short gaps filled."""
+
+    def job() -> "Read":
+        result = forecast.read(
+            files, kind.lower(), column=column, select=select, step=step, timezone=timezone, unit=unit, known=known,
+            observed=observed, clock=clock, stamps=stamps, date_order=date_order, decimal=decimal,
+        )  # fmt: skip
+        if out and out.exists() and any(out.samefile(path) for path in result.reading.source.paths()):
+            raise InputError(f"--out is {out}, which is being read and would be lost. Name another file.")
+        return result
+
+    perform(job, _show_reading, out, as_json, folder=False)
+
+
+def _show_reading(result: "Read") -> None:
+    found, reading = result.figures(), result.reading
+    when = "%Y-%m-%d" if found["step"] in ("daily", "monthly") else "%Y-%m-%d %H:%M UTC"
+    gaps = "none"
+    if longest := found["longest_gap"]:
+        gaps = (
+            f"{found['gaps']:,}, of {found['blanks']:,} steps in all, {found['filled']:,} of them filled; "
+            f"the longest is {longest['steps']:,} from {longest['start']:{when}}"
+        )
+    converted = found["file_unit"] not in (found["unit"], "per MWh", "fraction")
+    rows = [
+        ("Publisher", found["publisher"]),
+        ("Column", found["column"]),
+        ("Unit", (found["unit"] or "none") + f", converted from {found['file_unit']}" * converted),
+        ("Zone", found["zone"]),
+        ("Step", found["step"]),
+        ("Period", f"{found['first']:{when}} to {found['last']:{when}}"),
+        ("Values", f"{found['values']:,}; mean {found['mean']:.6g}, from {found['min']:.6g} to {found['max']:.6g}"),
+        ("Gaps", gaps),
+        *(("Suspect", text) for text in found["suspects"]),
+        ("Site", ", ".join(f"{key} {value:g}" for key, value in found["site"].items())),
+        ("Beside it", ", ".join(f"{name} ({count:,} values)" for name, count in found["other_columns"].items())),
+    ]
+    name = next(iter(reading.files)) + f" and {len(reading.files) - 1} more" * (len(reading.files) > 1)
+    facts(f"{name}, as {reading.kind}", [(label, text) for label, text in rows if text])
+
+
+fetch_app = Typer(help="Download prices, flow or weather from a public service.", **PLAIN)
+app.add_typer(fetch_app, name="fetch", epilog=example("fetch prices --area DK1 --from 2024-01-01 --out prices.csv"))
+
+
+@fetch_app.command(epilog=example("fetch prices --area DE-LU --from 2024-01-01 --out prices.csv"))
+def prices(
+    area: Annotated[str, _text("--area", "AREA", "The bidding zone, such as DK1, DE-LU or NO2.")],
+    out: Into,
+    service: Annotated[
+        str | None, _text("--service", "NAME", "energinet, smard or entsoe. Default: the first that has the area.")
+    ] = None,
+    start: Since = None, end: Until = None, url: Address = None, as_json: o.Json = False,
+) -> None:  # fmt: skip
+    """Day-ahead prices from Energi Data Service, SMARD or ENTSO-E (with your token in ENTSOE_TOKEN)."""
+    _fetch("prices", out, as_json, area=area, service=service, start=start, end=end, url=url)
+
+
+@fetch_app.command(epilog=example("fetch flow --site 01076500 --from 2020-01-01 --out flow.csv"))
+def flow(
+    site: Annotated[str, _text("--site", "NUMBER", "The USGS gauge, such as 01076500.")],
+    out: Into,
+    daily: Annotated[bool, Option("--daily", help="Daily means, which reach further back.")] = False,
+    start: Since = None, end: Until = None, url: Address = None, as_json: o.Json = False,
+) -> None:  # fmt: skip
+    """River flow from the US Geological Survey."""
+    _fetch("flow", out, as_json, site=site, daily=daily, start=start, end=end, url=url)
+
+
+@fetch_app.command(epilog=example("fetch weather --latitude 43.76 --longitude -71.69 --out weather.csv"))
+def weather(
+    latitude: Annotated[float, _text("--latitude", "DEGREES", "North of the equator is positive.")],
+    longitude: Annotated[float, _text("--longitude", "DEGREES", "East of Greenwich is positive.")],
+    out: Into, start: Since = None, end: Until = None, url: Address = None, as_json: o.Json = False,
+) -> None:  # fmt: skip
+    """Weather history and forecast from Open-Meteo, whose free tier is for non-commercial use only."""
+    _fetch("weather", out, as_json, latitude=latitude, longitude=longitude, start=start, end=end, url=url)
+
+
+def _fetch(what: str, out: Path, as_json: bool, **keywords: Any) -> None:
+    perform(lambda: forecast.fetch(what, out, **keywords), _show_fetched, out, as_json, folder=False)
+
+
+def _show_fetched(result: "Fetched") -> None:
+    found = result.figures()
+    rows = [
+        ("Columns", ", ".join(found["columns"])),
+        ("Period", f"{found['first']:%Y-%m-%d %H:%M} to {found['last']:%Y-%m-%d %H:%M} UTC"),
+        ("Rows", f"{found['rows']:,}, of which {found['new_rows']:,} are new; {found['requests']} requests"),
+        ("Credit", found["credit"]),
+    ]
+    facts(found["series"], rows)

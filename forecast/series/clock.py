@@ -61,10 +61,12 @@ def day_steps(day: pd.Timestamp, zone: str, step: pd.Timedelta, days: int = 1) -
 
 
 def parse_step(step: str) -> pd.Timedelta:
-    match = re.fullmatch(r"(\d+) ?(min|m|h|d)", step.strip().lower())
-    if not match or int(match[1]) == 0:
-        raise InputError(f"step is {step!r}. Write it as 15min, 60min, 1h or 1d.")
-    return int(match[1]) * {"h": HOUR, "d": DAY}.get(match[2], HOUR / 60)
+    text = step.strip().lower()
+    match = re.fullmatch(r"([0-9]{0,4}) ?(min(?:utes?)?|m|h(?:ours?|ourly)?|d(?:ays?|aily)?)", text)
+    length = int(match[1] or 1) * {"h": HOUR, "d": DAY}.get(match[2][0], HOUR / 60) if match else pd.Timedelta(0)
+    if not length or DAY % length or text == "m":
+        raise InputError(f"step is {step!r}. Give one that divides a day, as 15min, 60min, 1h or 1d.")
+    return length
 
 
 def describe_step(step: pd.Timedelta) -> str:

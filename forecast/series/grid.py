@@ -1,14 +1,13 @@
-"""Series on an even grid of steps: finding the step, changing it, and filling short gaps."""
+"""Series on an even grid of steps: changing the step, and filling short gaps."""
 
 import numpy as np
 import pandas as pd
 
 from forecast.errors import InputError
-from forecast.notes import Notes
-from forecast.series.clock import DAY, HOUR, day_of, describe_step
+from forecast.series.clock import DAY, day_of, describe_step
+from forecast.series.limits import MOST_STEPS
 
 MONTH = pd.Timedelta(days=30)
-MOST_STEPS = 10_000_000
 
 
 def step_of(index: pd.DatetimeIndex) -> pd.Timedelta:
@@ -17,33 +16,12 @@ def step_of(index: pd.DatetimeIndex) -> pd.Timedelta:
     return MONTH if step > 27 * DAY else step
 
 
-def regular(frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """Sorted, unique stamps on an even grid, with blank rows where stamps are absent."""
-    if len(frame) < 2:
-        raise InputError("there are fewer than two time stamps. A series needs a row for each step.")
-    gaps = frame.index.to_series().diff().dropna()
-    if 27 * DAY < gaps.median() < 32 * DAY:
-        months = frame.index.tz_localize(None).to_period("M").to_timestamp().tz_localize("UTC")
-        return frame.groupby(months).mean().asfreq("MS")
-    counts = gaps.value_counts()
-    step = counts[counts >= min(max(3, len(gaps) // 1000), counts.max())].index.min()
-    if step > DAY or DAY % step:
-        raise InputError(f"the rows are {step} apart. Give steps that divide a day, or one row a month.")
-    if (frame.index[-1] - frame.index[0]) / step > MOST_STEPS:
-        raise InputError(f"the stamps run from {frame.index[0]} to {frame.index[-1]}. Correct the mistyped year.")
-    phase = (frame.index - pd.Timestamp(0, tz="UTC")) % step
-    if (stray := frame.index[phase != phase.value_counts().index[0]]).size:
-        raise InputError(f"{stray[0]} is off the {describe_step(step)} grid of the other rows. Correct or remove it.")
-    even = frame.asfreq(step)
-    # A market that moved from hours to quarters: each earlier price holds for its whole hour.
-    hourly = gaps == HOUR
-    lasting = hourly & (hourly.shift(1, fill_value=False) | hourly.shift(-1, fill_value=False))
-    if step < HOUR and lasting.sum() >= 23:
-        starts = lasting.index[lasting] - HOUR
-        held = even.index[even.index.floor("h").isin(starts)]
-        even.loc[held] = even.reindex(held.floor("h")).to_numpy()
-        notes.assume(f"{len(starts)} hourly rows are repeated over their {describe_step(step)} steps.")
-    return even
+def check_span(first: pd.Timestamp, last: pd.Timestamp, step: pd.Timedelta) -> None:
+    if (last - first) / step > MOST_STEPS:
+        raise InputError(
+            f"{describe_step(step)} steps from {first:%Y-%m-%d} to {last:%Y-%m-%d} are more than the limit of "
+            f"{MOST_STEPS:,}. Correct a mistyped year, or use a longer step or a shorter period."
+        )
 
 
 def at_step(frame: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
@@ -53,6 +31,7 @@ def at_step(frame: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
         return frame
     if own < step:
         return frame.resample(step).mean()
+    check_span(frame.index[0], frame.index[-1], step)
     end = frame.index[-1] + (pd.offsets.MonthBegin() if own == MONTH else own)
     return frame.reindex(pd.date_range(frame.index[0], end, freq=step, inclusive="left"), method="ffill")
 

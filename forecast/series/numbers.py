@@ -1,46 +1,136 @@
 """Numbers as people and agencies spell them."""
 
+import re
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from forecast.errors import InputError
+from forecast.series.words import quoted
 
-BLANK_WORDS = ("", "-", "--", "na", "n/a", "#n/a", "n/e", "nan", "null", "none", "ice", "eqp")
-_DECIMAL_COMMA = r"[-+]?(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d+)?(?:[eE][-+]?\d+)?"
-_DECIMAL_POINT = r"[-+]?(?:\d*|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?(?:[eE][-+]?\d+)?"
+BLANK_WORDS = ("", "-", "--", "---", "–", "—", ".", "..", "...", "?", "na", "n/a", "n.a.", "#n/a", "#nv", "n/e", "nan")
+BLANK_WORDS += ("<na>", "null", "none", "missing", "ice", "eqp")
+_END = r"(?:[eE][-+]?\d{1,3})?$"
+_SPELT = {  # by decimal mark; groups of two are Indian
+    ".": r"^-?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.\d*)?|\.\d+)" + _END,
+    ",": r"^-?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|,\d+)" + _END,
+}
+_MONEY = r"R\$|US\$|[€$£¥₺₹]|EUR|USD|GBP|CHF|[NSD][OEK]K|kr\.?"
+_GAP = "[ \u00a0\u202f\u2009'’]"
+_LOOKS = re.compile(
+    rf"[-+−(]?(?:{_MONEY})? ?-?(?:\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)(?:[eE][-+]?\d+)? ?(?:%|{_MONEY})?\)?"
+)
 
 
-def parse_numbers(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
+def looks_like_number(cell: str) -> bool:
+    return len(cell) < 40 and _LOOKS.fullmatch(cell) is not None
+
+
+def as_arrow(cells: pd.Series) -> pa.Array:
+    text = pa.array(cells, pa.large_string(), from_pandas=True)
+    return (text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text).fill_null("")
+
+
+def matches(text: pa.Array, pattern: str) -> np.ndarray:
+    return pc.match_substring_regex(text, pattern).to_numpy(zero_copy_only=False)
+
+
+def decimal_mark(cells: pd.Series) -> str | None:
+    """ "." or ",", or None where the cells would be numbers with either."""
+    return _proven_mark(_bare(as_arrow(cells))[0])
+
+
+def parse_numbers(
+    cells: pd.Series, decimal: str | None = None, percent: float | None = None
+) -> tuple[pd.Series, pd.Series]:
     """The column's numbers, and the cells that are neither a number nor a blank.
 
-    The decimal mark is decided once for the whole column, never cell by cell.
+    The decimal mark is decided once for the whole column, never cell by cell. A number with a per cent sign is
+    multiplied by `percent`, which is 0.01 unless given.
     """
-    text = cells.str.replace("[\\s\u00a0\u202f'’]", "", regex=True).str.replace("\u2212", "-")
-    blank = text.str.lower().isin(BLANK_WORDS)
-    commas = text.str.contains(",", regex=False)
-    if commas.any():
-        as_comma, as_point = text.str.fullmatch(_DECIMAL_COMMA), text.str.fullmatch(_DECIMAL_POINT)
-        for_comma, for_point = (as_comma & ~as_point).sum(), (as_point & ~as_comma & ~blank).sum()
-        if for_comma == for_point == 0 and (unclear := cells[commas & as_comma]).size:
-            raise InputError(
-                f"line {unclear.index[0]}: the comma in {unclear.iloc[0]!r} ({cells.name}) may mark decimals or "
-                "thousands. Save the file with decimal points and no thousands marks."
-            )
-        if for_comma > for_point:
-            text = text.where(as_comma).str.replace(".", "", regex=False).str.replace(",", ".")
-        else:
-            text = text.where(as_point).str.replace(",", "")
-    readable = np.isfinite(pd.to_numeric(text.mask(blank), errors="coerce").astype(float))
-    # astype rounds correctly, which to_numeric does not; stored numbers must come back to the last bit.
-    return text.where(readable).astype(float), cells[~readable & ~blank]
+    text, in_percent = _bare(as_arrow(cells))
+    mark = decimal or _proven_mark(text) or _likely_mark(text, cells)
+    readable = matches(text, _SPELT[mark])
+    blank = np.zeros(len(text), bool)
+    blank[~readable] = pc.is_in(pc.utf8_lower(text.filter(~readable)), pa.array(BLANK_WORDS, pa.large_string()))
+    digits = pc.replace_substring(text.filter(readable), "," if mark == "." else ".", "")
+    values = np.full(len(text), np.nan)
+    values[readable] = pc.replace_substring(digits, ",", ".").cast(pa.float64()).to_numpy()
+    values[in_percent] /= 100 if percent is None else 1 / percent
+    values[np.isinf(values)] = np.nan
+    return pd.Series(values, cells.index, name=cells.name), cells[np.isnan(values) & ~blank]
 
 
-def strict_numbers(cells: pd.Series) -> pd.Series:
+def strict_numbers(cells: pd.Series, decimal: str | None = None, percent: float | None = None) -> pd.Series:
     """The column's numbers; any other text but a blank is an error."""
-    values, unreadable = parse_numbers(cells)
+    values, unreadable = parse_numbers(cells, decimal, percent)
     if len(unreadable):
-        raise InputError(
-            f"line {unreadable.index[0]}: {unreadable.iloc[0]!r} in column {cells.name} is not a number. "
-            "Correct it, or leave the cell blank."
-        )
+        raise not_a_number(unreadable)
     return values
+
+
+def not_a_number(cells: pd.Series) -> InputError:
+    cell = cells.iloc[0]
+    other_mark = looks_like_number(cell) and re.search("[.,]", cell)
+    return InputError(
+        f"line {cells.index[0]}: {quoted(cell)} in column {cells.name} is not a number"
+        + (" with the decimal mark of the other rows" if other_mark else "")
+        + ". Correct it, or leave the cell blank."
+    )
+
+
+def unclear_cell(cells: pd.Series) -> str | None:
+    """A cell such as 1.234, if nothing in the column or its file proves which mark is the decimal one."""
+    if cells.attrs.get("decimal") or decimal_mark(cells):
+        return None
+    marked = cells[matches(as_arrow(cells), r"\d[.,]\d{3}")]
+    return marked.iloc[0] if len(marked) else None
+
+
+def _bare(text: pa.Array) -> tuple[pa.Array, np.ndarray]:
+    """Without spaces, currency and per cent signs, with a plain leading minus; and which cells were per cents."""
+    in_percent = np.zeros(len(text), bool)
+    dressed = matches(text, r"[^\d.,-]|\d-$")
+    if not dressed.any():
+        return text, in_percent
+    rest = pc.utf8_trim_whitespace(text.filter(dressed))
+    in_percent[dressed] = matches(rest, r"\d\s?.?%\)?$")
+    for pattern, replacement in (
+        (r'^="(.*)"$|^\'(.+)$', r"\1\2"),  # the ways that spreadsheets mark a number as text
+        ("^[−–]([^−–])", r"-\1"),
+        (rf"^([-+(]?){_GAP}*(?:{_MONEY}){_GAP}*(.)", r"\1\2"),
+        (rf"(\d){_GAP}*(?:{_MONEY}|%)(\)?)$", r"\1\2"),
+        (rf"{_GAP}(\d{{3}})", r"\1"),
+        (r"^\((\d[\d.,]*)\)$|^(\d[\d.,]*)-$|^- (\d[\d.,]*)$", r"-\1\2\3"),
+        (r"^\+([\d.,])", r"\1"),
+    ):
+        rest = pc.replace_substring_regex(rest, pattern, replacement)
+    return pc.replace_with_mask(text, pa.array(dressed), rest), in_percent
+
+
+def _proven_mark(text: pa.Array) -> str | None:
+    point, comma = matches(text, _SPELT["."]), matches(text, _SPELT[","])
+    for_point, for_comma = (point & ~comma).sum(), (comma & ~point).sum()
+    return None if for_point == for_comma == 0 else "," if for_comma > for_point else "."
+
+
+def _likely_mark(text: pa.Array, cells: pd.Series) -> str:
+    """For a column in which every mark has three digits after it."""
+    commas, points = matches(text, r"^-?\d+,\d{3}$"), matches(text, r"^-?\d+\.\d{3}$")
+    separator = cells.attrs.get("separator")
+    # Beside 987, 1,012 is a thousand: as decimals, some would have been cut to one or two places.
+    grouped = (commas | points).sum() >= 8 and matches(text, r"^-?\d{3}$").any()
+    if commas.any() != points.any() and grouped and (commas.any() or separator in (";", "\t")):
+        return "." if commas.any() else ","
+    if cells.attrs.get("decimal"):
+        return str(cells.attrs["decimal"])
+    if not commas.any():
+        return "."
+    if separator == ";" and not points.any():
+        return ","
+    raise InputError(
+        f"line {cells.index[commas][0]}: the comma in {quoted(cells[commas].iloc[0])} ({cells.name}) may mark decimals "
+        "or thousands. Set `decimal` (--decimal) to , or . for a series, or save the file with no thousands marks."
+    )

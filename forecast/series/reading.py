@@ -1,54 +1,34 @@
-"""A price or inflow file, read into one shape."""
+"""The files of a series, read into one shape."""
 
-import re
-from dataclasses import dataclass, field
-from pathlib import Path
+import hashlib
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from forecast.errors import InputError, located
-from forecast.files import fingerprint
+from forecast.errors import InputError, located, nearest
+from forecast.files import read_bytes
 from forecast.notes import Notes
-from forecast.series.clock import HOUR, check_zone, parse_step
-from forecast.series.grid import MONTH, at_step, regular, run_lengths, step_of
-from forecast.series.numbers import parse_numbers, strict_numbers
-from forecast.series.stamps import find_time_column, parse_stamps
-from forecast.series.table import find_column, read_table
-from forecast.series.units import unit_factor
+from forecast.series.clock import check_zone, parse_step
+from forecast.series.grid import MONTH, at_step, step_of
+from forecast.series.joining import joined
+from forecast.series.piece import VALUE, Piece, chosen_sheets, read_piece
+from forecast.series.sheets import dated_sheets
+from forecast.series.source import Source
+from forecast.series.spacing import regular
+from forecast.series.suspects import doubts, possible, without_placeholders
+from forecast.series.units import check_kind
+from forecast.series.zones import zone_of
 
-VALUE = "value"
-_MISSING_CODES = (-999.0, -999.9, -9999.0, -99999.0, -999999.0)
-_NAMES = {
-    "price": r"price|preis|prix|pris",
-    "inflow": r"flow|discharge|abfluss|d[ée]bit|vannf|m[3³]/?s",
-    "power": "power|load|mw",
-    "wind": r"wind|^ws",
-    "irradiance": r"ghi|allsky",
-    "temperature": r"temp|t2m",
-    "pressure": r"pressure|^ps",
-    "ratio": "ratio",
-}
-
-
-@dataclass(frozen=True)
-class Source:
-    """Where a series is and how to read it; the command line's options and the project file's keys."""
-
-    file: Path
-    column: str | None = None
-    select: str | None = None
-    step: str | None = None
-    timezone: str | None = None
-    unit: str | None = None
-    known: tuple[str, ...] = ()
-    observed: tuple[str, ...] = ()
-    scale: float = 1.0
-    lenient: bool = False  # known and observed columns that the file lacks are blank, not an error
+__all__ = ["VALUE", "Reading", "Source", "read_series"]
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A series on an even UTC grid. `frame` has `value`, then the known and observed columns; gaps are NaN."""
+    """A series on an even UTC grid. `frame` has `value`, then the known and observed columns; gaps are NaN.
+
+    Only `value` is converted to the unit used inside. `site` has those of latitude, longitude, elevation_m and
+    height_m that the file states. `filed` has the values at the file's own times, before they met the grid.
+    """
 
     source: Source
     kind: str
@@ -57,6 +37,13 @@ class Reading:
     sha256: str
     notes: Notes
     site: dict[str, float] = field(default_factory=dict)
+    currency: str | None = None
+    file_unit: str = ""
+    clock: str = "UTC"
+    publisher: str = ""
+    suspects: tuple[str, ...] = ()
+    files: dict[str, str] = field(default_factory=dict)  # name to SHA-256
+    filed: pd.Series | None = None
 
     @property
     def values(self) -> pd.Series:
@@ -73,101 +60,102 @@ class Reading:
 
 
 def read_series(source: Source, kind: str) -> Reading:
-    """Read a file of prices (currency a MWh), inflow (m³/s) or power (MW)."""
-    if kind not in _NAMES:
-        raise InputError(f"the kind of series is {kind!r}. Use price or inflow.")
-    if source.timezone:
-        check_zone(source.timezone)
-    table, own = read_table(source.file), Notes()
-    with located(str(source.file)):
-        table = _selected(table, source.select)
-        time = find_time_column(table)
-        stamps = parse_stamps(table[time], source.timezone, own)
-        table = table.drop(columns=time)
-        for name in (*source.known, *source.observed) if source.lenient else ():
-            if not any(name.lower() in column.lower() for column in table.columns):
-                table[name] = ""
-        extra = {name: find_column(table, name) for name in (*source.known, *source.observed)}
-        if len(set(extra.values())) < len(source.known) + len(source.observed) or VALUE in extra:
-            raise InputError(f"known and observed must name each column once, and none may be called {VALUE!r}.")
-        column = _value_column(table, source.column, kind, set(extra.values()), own)
-        frame = pd.DataFrame({name: strict_numbers(table[found]) for name, found in {VALUE: column, **extra}.items()})
-        if coded := int(frame.isin(_MISSING_CODES).sum().sum()):
-            own.assume(f"{coded} codes such as -999 are read as blanks.")
-            frame = frame.mask(frame.isin(_MISSING_CODES))
-        frame[VALUE] *= unit_factor(kind, column, source.unit, own) * source.scale
-        frame = regular(_by_time(frame, stamps), own)
-        if source.step:
-            frame = at_step(frame, parse_step(source.step))
-        frame[VALUE] = _trusted(frame[VALUE], kind, own)
-        if frame[VALUE].count() < 2:
-            raise InputError(f"column {column} has fewer than two values. Name another with `column`.")
+    """Read price (currency a MWh), inflow (m³/s), power (MW), wind (m/s), irradiance (W/m²), temperature (°C),
+    pressure (Pa) or ratio."""
+    _check(source, kind)
+    paths, own, files, pieces, offered = source.paths(), Notes(), {}, [], set()
+    for path in paths:
+        raw = read_bytes(path)
+        files[str(path) if path.name in files else path.name] = hashlib.sha256(raw).hexdigest()
+        with located(str(path)):
+            sheets = chosen_sheets(dated_sheets(raw, source), source, kind, own)
+        for dated in sheets:
+            part = f", {dated[0].name}" * (len(sheets) > 1)
+            offered |= set(dated[0].table.columns)
+            with located(f"{path}{part}"):
+                pieces.append(read_piece(dated, source, kind, path.name + part, len(paths) == 1, own))
+    with located(str(source.file) + " and the files after it" * bool(source.more_files)):
+        reading = _assembled(pieces, source, kind, offered, own)
     notes = Notes()
     notes.absorb(own, f"{source.file.name}: ")
+    for lines in (notes.assumptions, notes.warnings):  # an unnamed column is called "column 2"
+        lines[:] = [line.replace("column column ", "column ") for line in lines]
+    sums = list(files.values())
+    sha256 = sums[0] if len(sums) == 1 else hashlib.sha256("".join(sorted(sums)).encode()).hexdigest()
+    return replace(reading, sha256=sha256, notes=notes, files=files)
+
+
+def _check(source: Source, kind: str) -> None:
+    check_kind(kind)
+    if source.timezone:
+        check_zone(source.timezone)
+    if source.clock:
+        zone_of(source.clock)
+    if source.step:
+        parse_step(source.step)
+    extra = (*source.known, *source.observed)
+    if len(set(extra)) < len(extra) or VALUE in extra:
+        raise InputError(f"known and observed must name each column once, and none may be called {VALUE!r}.")
+
+
+def _assembled(pieces: list[Piece], source: Source, kind: str, offered: set[str], notes: Notes) -> Reading:
+    main = [piece for piece in pieces if piece.column]
+    if not main:
+        raise InputError(f"no file holds the {kind}. Add its file, or name its `column`.")
+    currencies = {piece.currency: piece.where for piece in main if piece.currency}
+    if len(currencies) > 1:
+        found = " and ".join(f"{where} in {currency}" for currency, where in currencies.items())
+        raise InputError(f"the prices are in different currencies: {found}. Download them in one.")
+    if len({piece.unit and piece.unit.summed for piece in main}) > 1:
+        raise InputError("some files hold sums over their steps, and others rates. Read them separately.")
+    rows, first = joined(main, notes), main[0]
+    summed = bool(first.unit and first.unit.summed)
+    rows[VALUE] = rows[VALUE] if summed else possible(rows[VALUE], kind, notes)
+    frame = regular(rows, kind == "price", notes)
+    if summed:
+        frame[VALUE] = possible(frame[VALUE] / _seconds(frame.index, rows[VALUE]), kind, notes)
+    trusted = without_placeholders(frame[VALUE], kind, notes)
+    if trusted.count() < frame[VALUE].count():
+        rows = rows[rows.index < trusted.last_valid_index() + step_of(frame.index)]
+    frame[VALUE] = trusted * source.scale
+    if source.step:
+        frame = at_step(frame, parse_step(source.step))
+    if frame[VALUE].count() < 2:
+        raise InputError(f"column {first.column} has fewer than two values. Name another with `column` (--column).")
+    frame = _with_others(frame, [piece for piece in pieces if not piece.column], notes)
+    for name in (*source.known, *source.observed):
+        if name not in frame and not source.lenient:
+            raise InputError(f"there is no column {name!r}. {nearest(name, sorted(offered)[:60])}")
+    frame = frame.reindex(columns=[VALUE, *source.known, *source.observed])
     frame = frame.loc[frame[VALUE].first_valid_index() :].rename_axis("time")
-    return Reading(source, kind, column, frame, fingerprint(source.file), notes)
+    filed = None if source.step or summed else rows[VALUE].dropna() * source.scale
+    return Reading(
+        source, kind, first.column or "", frame, "", notes, first.site, next(iter(currencies), None),
+        first.unit.name if first.unit else "", ", ".join(dict.fromkeys(piece.clock for piece in main)), first.publisher,
+        tuple(doubts(frame[VALUE], kind)), filed=filed,
+    )  # fmt: skip
 
 
-def _selected(table: pd.DataFrame, select: str | None) -> pd.DataFrame:
-    if select is None:
-        return table
-    for name in table.columns:
-        if (rows := table[name].str.strip().str.lower() == select.lower()).any():
-            return table[rows].drop(columns=name)
-    raise InputError(f"no row holds {select!r}. Give `select` an area as the file spells it.")
+def _seconds(grid: pd.DatetimeIndex, sums: pd.Series) -> pd.Series:
+    """How long each sum took: a month, or the step of its own stretch of the file."""
+    if step_of(grid) == MONTH:
+        return pd.Series(grid.days_in_month * 86_400, grid)
+    times = sums.dropna().index
+    if len(times) < 3 or not times.isin(grid).all():
+        typical = times.to_series().diff().median() if len(times) > 2 else step_of(grid)
+        return pd.Series(min(typical, step_of(grid)).total_seconds(), grid)
+    held = regular(pd.DataFrame({"start": times.as_unit("s").asi8.astype(float)}, times), False, Notes())["start"]
+    return held.map(held.value_counts()).reindex(grid) * step_of(held.index).total_seconds()
 
 
-def _value_column(table: pd.DataFrame, wanted: str | None, kind: str, extra: set[str], notes: Notes) -> str:
-    if wanted:
-        column = find_column(table, wanted)
-        if column in extra:
-            raise InputError(f"{column} is what is forecast, so it cannot be known or observed too. Remove it there.")
-        return column
-    others = [name for name in table.columns if name not in extra]
-    numeric = [name for name in others if len(others) == 1 or parse_numbers(table[name])[0].count()]
-    named = [name for name in numeric if re.search(_NAMES[kind], name.lower())]
-    if len(numeric) == 1:
-        return numeric[0]
-    if len(named) == 1:
-        notes.assume(f"the {kind} is taken from column {named[0]}; `column` names another.")
-        return named[0]
-    raise InputError(f"which column is the {kind}? Name one with `column`: {', '.join(named or numeric or others)}.")
-
-
-def _by_time(frame: pd.DataFrame, stamps: pd.Series) -> pd.DataFrame:
-    """Rows in time order. Repeats merge if they are equal."""
-    rows = frame.assign(_time=stamps).dropna(subset="_time").drop_duplicates()
-    clash = rows[rows.duplicated("_time", keep=False)]
-    if len(clash):
-        time = clash["_time"].iloc[0]
-        first, second = clash.index[clash["_time"] == time][:2]
-        raise InputError(
-            f"lines {first} and {second} give different values for {time:%Y-%m-%d %H:%M} UTC. If the clock changed "
-            "then, set `timezone`; if the file stacks several areas, set `select`; if the hour has a column of its "
-            "own, join it to the date; otherwise remove one line."
-        )
-    return rows.set_index("_time").sort_index()
-
-
-def _trusted(values: pd.Series, kind: str, notes: Notes) -> pd.Series:
-    """Blank what cannot be a measurement: negative flow, and the zeros that hold the place of unpublished values."""
-    if kind == "inflow" and (negative := values[values < 0]).size:
-        notes.warn(f"{len(negative)} negative flows, the first at {negative.index[0]:%Y-%m-%d %H:%M}, are left out.")
-        values = values.mask(values < 0)
-    present = values.dropna()
-    if kind not in ("price", "inflow") or len(present) < 2 or step_of(values.index) > HOUR:
-        return values
-    zeros = int(run_lengths((present == 0).to_numpy())[-1])
-    hours = zeros * step_of(values.index) / HOUR
-    if hours < 20 or zeros == len(present):
-        return values
-    before = present.iloc[:-zeros]
-    # A river runs dry gradually, or has done so before; a placeholder starts at once.
-    if kind == "inflow" and (before.iloc[-1] < 0.05 * before.mean() or (before == 0).mean() > 0.01):
-        notes.warn(f"the flow has been zero for the last {hours:g} hours. If these are placeholders, blank them.")
-        return values
-    notes.warn(
-        f"the last {hours:g} hours, from {present.index[-zeros]:%Y-%m-%d %H:%M} UTC, are all exactly zero. They look "
-        "like placeholders and are left out; if they are real, write the last as 0.001."
-    )
-    return values.mask(values.index >= present.index[-zeros])
+def _with_others(frame: pd.DataFrame, pieces: list[Piece], notes: Notes) -> pd.DataFrame:
+    """Known and observed columns from files of their own, such as a weather forecast that runs on past the flow."""
+    step = step_of(frame.index)
+    for columns in dict.fromkeys(tuple(piece.frame.columns) for piece in pieces):
+        group = [piece for piece in pieces if tuple(piece.frame.columns) == columns]
+        other = regular(joined(group, notes), False, notes)
+        other = other.resample("MS").mean() if step == MONTH else at_step(other, step)
+        if other.index[-1] < frame.index[0] or other.index[0] > frame.index[-1]:
+            raise InputError(f"{group[0].where} shares no time with the series. Download it for the same period.")
+        frame = frame.combine_first(other).asfreq("MS" if step == MONTH else step)
+    return frame

@@ -1,83 +1,147 @@
 """A file as a table of text, before anything is known about its meaning."""
 
-import csv
-import io
+import re
+from collections.abc import Iterator
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
+import numpy as np
 import pandas as pd
 
-from forecast.errors import InputError, nearest
-from forecast.files import decode, read_bytes
+from forecast.errors import InputError, located, nearest
+from forecast.files import read_bytes
+from forecast.series.archives import ZIP, unpack
+from forecast.series.dialect import OLD_WORKBOOK, PARQUET, delimited_rows, is_json, is_markup, plain_text
+from forecast.series.documents import document_sheets, parse_json, parse_xml, xml_tree
+from forecast.series.header import column_names, table_header
+from forecast.series.numbers import decimal_mark
+from forecast.series.rows import Rows
+from forecast.series.sheet import Sheet
+from forecast.series.words import fold, listed
+from forecast.series.workbooks import markup_rows, parquet_table, workbook_rows
 
-WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+Content = Rows | Sheet | Element
 
 
 def read_table(path: Path) -> pd.DataFrame:
-    """Every cell as text, "" where blank, indexed by line number so that errors can point at one."""
+    """Every cell as text, "" where blank, indexed by line number so that errors can point at one.
+
+    Of several sheets, the first is taken that is not much smaller than the largest, which passes over a cover
+    sheet; `attrs["sheet"]` then names it. `attrs["decimal"]` is the decimal mark of the file as a whole.
+    """
     raw = read_bytes(path)
-    if raw.startswith(b"PAR1") or path.suffix.lower() in WORKBOOKS:
-        rows = _binary_rows(path, raw)
-    else:
-        rows = _text_rows(path, decode(raw))
-    filled = [(line, row) for line, row in rows if any(row) and not row[0].startswith("#")]
-    if len(filled) < 2:
-        raise InputError(f"{path} has no rows of data. It needs a header and a row for each value.")
-    width = max(_width(row) for _, row in filled[:50])
-    # A title above the header fills fewer cells than the table is wide.
-    first = next(i for i, (_, row) in enumerate(filled) if _width(row) >= min(width, 2))
-    header, body = [name.strip() for name in filled[first][1]], filled[first + 1 :]
-    for line, row in body:
-        if len(row) > len(header) and any(row[len(header) :]):
-            raise InputError(
-                f"{path}, line {line} has {len(row)} fields, but the header on line {filled[first][0]} has "
-                f"{len(header)}. Remove any text above the header, and quote numbers that hold the separator."
+    with located(str(path)):
+        parts: list[tuple[str, Rows | Sheet]] = []
+        for name, part in contents(raw):
+            parts += (
+                [(s.name, s) for s in document_sheets(xml_tree(part))] if isinstance(part, Element) else [(name, part)]
             )
-    cells = [(row + [""] * len(header))[: len(header)] for _, row in body]
-    names = [name or f"column {i + 1}" for i, name in enumerate(header)]
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"{path} has two columns named {repeated[0]!r}. Rename one.")
-    table = pd.DataFrame(cells, columns=names, index=[line for line, _ in body], dtype=str)
-    return table[[name for name, given in zip(names, header) if given or (table[name] != "").any()]]
+        if not parts:
+            raise InputError("there are no rows of data. It needs a header and a row for each value.")
+        sizes = [_size(part) for _, part in parts]
+        name, part = next(one for one, size in zip(parts, sizes) if size >= min(max(sizes) / 2, 16))
+        table = part.table if isinstance(part, Sheet) else _headed(part)
+    if len(parts) > 1:
+        table.attrs["sheet"] = name
+    return table
+
+
+def contents(raw: bytes) -> Iterator[tuple[str, Content]]:
+    """What a file holds, by the name of its member or sheet. The kind is told by content, never by the file's name."""
+    members = unpack(raw)
+    for member, content in members:
+        try:
+            for name, part in _member(content):
+                yield " ".join(filter(None, (member, name))), part
+        except InputError as error:
+            raise InputError(f"{member}: {error}" if member else str(error)) from None
 
 
 def find_column(table: pd.DataFrame, wanted: str) -> str:
-    """The column with this exact name, or the only one that contains it, in any letter case."""
-    names = list(table.columns)
-    for matches in (
-        [name for name in names if name == wanted],
-        [name for name in names if name.lower() == wanted.lower()],
-        [name for name in names if wanted.lower() in name.lower()],
+    """The column with this exact name, or the only one that contains it, whatever the letter case and accents."""
+    matches = matching_columns(list(table.columns), wanted)
+    if len(matches) > 1:
+        raise InputError(f"{wanted!r} fits several columns: {listed(matches)}. Give the whole name.")
+    if not matches:
+        raise InputError(f"there is no column {wanted!r}. {nearest(wanted, table.columns[:60])}")
+    return matches[0]
+
+
+def matching_columns(names: list[str], wanted: str) -> list[str]:
+    """The names that fit best: exactly, then without case, spacing or unit, then as a part."""
+
+    def bare(name: str) -> str:
+        return re.sub(r"[\s_-]+", "", name)
+
+    if wanted in names:
+        return [wanted]
+    folded, key = {name: fold(name) for name in names}, fold(wanted)
+    for fits in (
+        lambda name: name == key,
+        lambda name: bare(name) == bare(key),
+        lambda name: bare(re.split(r" ?[(\[]", name)[0]) == bare(key),
+        lambda name: key in name,
     ):
-        if len(matches) == 1:
-            return matches[0]
-        if matches:
-            raise InputError(f"{wanted!r} fits several columns: {', '.join(matches)}. Give the whole name.")
-    raise InputError(f"there is no column {wanted!r}. {nearest(wanted, names)}")
+        if key and (matches := [name for name in names if fits(folded[name])]):
+            return matches
+    return []
 
 
-def _width(row: list[str]) -> int:
-    return max((i + 1 for i, cell in enumerate(row) if cell.strip()), default=0)
+def with_marks(table: pd.DataFrame, separator: str | None) -> pd.DataFrame:
+    """Record how the file writes numbers, for the columns that cannot settle it themselves."""
+    table.attrs["separator"] = separator
+    if separator is not None:
+        sample = table.iloc[:: max(len(table) // 300, 1), :60]
+        marks = {decimal_mark(sample[name]) for name in sample} - {None}
+        table.attrs["decimal"] = marks.pop() if len(marks) == 1 else None
+    return table
 
 
-def _text_rows(path: Path, text: str) -> list[tuple[int, list[str]]]:
-    lines = [line for line in text[:20_000].splitlines()[:40] if line.strip() and not line.startswith("#")]
-    # Commas come last, since they are also decimal marks.
-    marks = [mark for mark in "\t;|" if sum(mark in line for line in lines) > len(lines) / 2]
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=(marks or [","])[0], strict=True)
-    try:
-        return [(reader.line_num, row) for row in reader if row and row[0][:4].lower() != "sep="]
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num} is not CSV ({error}). Save the file again as CSV.") from None
+def too_long(rows: Rows, position: int, header: int, width: int) -> InputError:
+    return InputError(
+        f"line {rows.lines[position]} has {rows.extents[position]} fields, but the header on line "
+        f"{rows.lines[header]} has {width}. Name every column, and quote numbers or text that hold the separator."
+    )
 
 
-def _binary_rows(path: Path, raw: bytes) -> list[tuple[int, list[str]]]:
-    try:
-        if raw.startswith(b"PAR1"):
-            frame = pd.read_parquet(io.BytesIO(raw))
-            frame = frame.reset_index(drop=pd.api.types.is_integer_dtype(frame.index))
-            header = [[str(name) for name in frame.columns]]
-        else:
-            frame, header = pd.read_excel(io.BytesIO(raw), engine="calamine", header=None, dtype=object), []
-    except Exception as error:  # each engine has errors of its own
-        raise InputError(f"{path} is damaged or of another kind ({error}). Save it again, or as CSV.") from None
-    return list(enumerate(header + frame.astype(str).fillna("").to_numpy().tolist(), start=1))
+def _member(raw: bytes) -> list[tuple[str, Content]]:
+    if raw.startswith(PARQUET):
+        return [("", Sheet(parquet_table(raw)))]
+    if raw.startswith((ZIP, OLD_WORKBOOK)):
+        return list(workbook_rows(raw))
+    text = plain_text(raw)
+    if is_json(text):
+        return [(sheet.name, sheet) for sheet in document_sheets(parse_json(text))]
+    if not is_markup(text):
+        return [("", delimited_rows(text))]
+    is_page = re.search(r"<(!doctype html|html|table|workbook)\b", text[:5000], re.IGNORECASE)
+    return [("", markup_rows(text) if is_page else parse_xml(text))]
+
+
+def _size(part: Rows | Sheet) -> int:
+    """Cells in rows of three or more, which notes and covers lack."""
+    return part.table.size if isinstance(part, Sheet) else int(part.extents[part.extents > 2].sum())
+
+
+def _headed(rows: Rows) -> pd.DataFrame:
+    header = table_header(rows)
+    given, extents = rows.row(header), rows.extents[header + 1 :]
+    if not len(extents):
+        raise InputError("there are no rows of data. It needs a header and a row for each value.")
+    # In a workbook a cell cannot have slipped out of its column; in text, a trailing separator makes room for it.
+    room = int(extents.max() if rows.separator is None else np.diff(rows.starts[header : header + 2])[0])
+    if (extents > room).any():
+        raise too_long(rows, header + 1 + int(np.argmax(extents > room)), header, len(given))
+    folded = [fold(name) for name in given if name]
+    if len(set(folded)) < len(folded):
+        twice = max(folded, key=folded.count)
+        raise InputError(f"two columns on line {rows.lines[header]} are named {twice!r}. Rename one.")
+    names = column_names(given, int(extents.max()))
+    table = rows.table(header + 1, names)
+    first = table[names[0]]
+    skipped = (first.str.startswith("#") & (extents == 1) & (len(given) > 1)) | first.str.match(r"# \D")
+    if (again := first == given[0]).any():  # files joined end to end repeat their header
+        skipped |= again & (table[names[: len(given)]] == given).all(axis=1)
+    unnamed = [name for name, cell in zip(names, given + [""] * len(names)) if not cell]
+    table = table.drop(columns=[name for name in unnamed if (table[name] == "").all()])
+    return with_marks(table[~skipped] if skipped.any() else table, rows.separator)

@@ -1,54 +1,143 @@
-"""Units of flow and price, and how headers spell them."""
+"""The kinds of series, their units, and how files spell them."""
 
 import re
+from dataclasses import dataclass
 
 from forecast.errors import InputError
-from forecast.notes import Notes
+from forecast.series.words import fold, word
 
 CUBIC_FOOT_M3 = 0.3048**3
-# name, factor to the unit used inside, spellings
+_GALLON_M3 = 231 * 0.0254**3
+INSIDE = {
+    "price": "per MWh", "inflow": "m3/s", "power": "MW", "wind": "m/s", "irradiance": "W/m2", "temperature": "°C",
+    "pressure": "Pa", "ratio": "",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Unit:
+    """inside = file × factor + shift. A unit that is `summed` over the step is also divided by the step's seconds."""
+
+    name: str
+    spelling: str
+    factor: float = 1.0
+    shift: float = 0.0
+    summed: bool = False
+
+
+# A cube or a square may have been mangled by a wrong code page, so anything short stands for it.
+_CUBE = r"(?: ?\^?3|\*\*3|[^/\s]{1,2}(?=/))"
+_PER = r"(?: ?[/_.] ?| per |_per_| ?)"
+_SECOND = rf"{_PER}s(?:ec|eg|ek|n|econd)?(?:\^?-1)?"
+_DAY = rf"{_PER}(?:d|day|j|tag)"
+_AREA = rf"{_PER}m(?:\^?-?2|\*\*-?2|[^\sa-z)\]]{{1,2}})"
+_CENTS = r"c|cts?|cents?|eurocents?|c€|€ ?ct|c ?eur|¢|p|pence|ore|snt|senti|rp|kurus|gr"
+_CUBIC_FEET = r"cu(?:bic|\.)?[ _]?f(?:ee|oo)?t\.?"
+_CUBIC_METRES = r"cubic[ _]met(?:er|re)s?"
+# Where two spellings fit one text, the earlier wins.
 _UNITS = {
     "inflow": [
-        ("m3/s", 1.0, r"m\^?3[/_ ]?s(ec)?|cumecs?|cms"),
-        ("ft3/s", CUBIC_FOOT_M3, r"ft\^?3[/_ ]?s(ec)?|cfs|cusecs?|cubic feet per second"),
-        ("l/s", 1e-3, r"l[/_]s(ec)?|lps"),
-        ("m3/h", 1 / 3600, r"m\^?3[/_ ]?h"),
-        ("m3/d", 1 / 86400, r"m\^?3[/_ ]?d(ay)?"),
-        ("ML/d", 1000 / 86400, r"ml[/_]d(ay)?"),
+        Unit("1000 ft3/s", rf"kcfs|(?:1,?000|thousand) (?:cfs|ft{_CUBE}{_SECOND})", 1000 * CUBIC_FOOT_M3),
+        Unit("ft3/s", rf"(?:ft|f|feet){_CUBE}{_SECOND}|cfs|cusecs?|{_CUBIC_FEET}{_SECOND}", CUBIC_FOOT_M3),
+        Unit("million m3 a day", rf"(?:hm|mio\.? ?m|mill(?:ion|\.)? ?m){_CUBE}{_DAY}|mcm{_DAY}", 1e6 / 86400),
+        Unit("m3/s", rf"m{_CUBE}{_SECOND}|cumecs?|cms|mc/s|cbm/s|{_CUBIC_METRES}{_SECOND}|м3/с|куб\.? ?м/с"),
+        Unit("l/s", r"(?:l|lt|lit(?:er|re)s?)(?:[/_]| per )s(?:ec|econd|eg|n)?|lps|l ?s\^?-1|(?<=_)ls$", 1e-3),
+        Unit("l/min", r"l[/_]min|lpm", 1e-3 / 60),
+        Unit("m3/min", rf"m{_CUBE}{_PER}min", 1 / 60),
+        Unit("m3/h", rf"(?:m{_CUBE}|{_CUBIC_METRES}){_PER}(?:h|hr|hour)", 1 / 3600),
+        Unit("m3/d", rf"(?:m{_CUBE}|{_CUBIC_METRES}){_DAY}", 1 / 86400),
+        Unit("ML/d", rf"(?:ml|megalit(?:er|re)s?){_DAY}", 1000 / 86400),
+        Unit("acre-ft/d", rf"(?:ac(?:re)?[- ]?f(?:ee|oo)?t|af){_DAY}", 43_560 * CUBIC_FOOT_M3 / 86400),
+        Unit("US gal/min", r"gpm|gal/min", _GALLON_M3 / 60),
+        Unit("million US gal/d", r"mgd|mgal/d", 1e6 * _GALLON_M3 / 86400),
+        Unit("million m3 a step", r"hm\^?3|mcm|(?:mio\.?|mill(?:ion|\.)?) ?m\^?3", 1e6, summed=True),
     ],
     "price": [
-        ("per MWh", 1.0, r"(?<!ct/)(?<!cent/)mwhr?"),
-        ("cents per kWh", 10.0, r"(c|ct|cents?|p|øre|öre|ore)(/|_| per |_per_)kwh"),
-        ("per kWh", 1000.0, r"kwh"),
+        Unit("per MWh", r"mw ?hr?|(?:eur|usd|gbp|nok|sek|dkk)mwh|мвт.?ч"),
+        Unit("cents per kWh", rf"(?:{_CENTS})(?:\.|{_PER})?{_PER}kwh|{word('ct|cents?|ore')}.*kwh", 10.0),
+        Unit("per kWh", r"kwh|(?:eur|usd|gbp|nok|sek|dkk)(?:_?per_?)?kwh", 1000.0),
     ],
-    "power": [("MW", 1.0, "mw"), ("kW", 1e-3, "kw")],
-    "wind": [("m/s", 1.0, "m/?s"), ("km/h", 1 / 3.6, "km/?h")],
-    "irradiance": [("W/m2", 1.0, "w/?m\\^?2")],
-    "temperature": [("°C", 1.0, "c|degc")],
-    "pressure": [("Pa", 1.0, "pa"), ("hPa", 100.0, "hpa|mbar"), ("kPa", 1000.0, "kpa")],
-    "ratio": [("ratio", 1.0, "ratio")],
-}
-INSIDE = {"inflow": "m3/s", "price": "per MWh", "power": "MW", "wind": "m/s", "irradiance": "W/m2", "temperature": "°C", "pressure": "Pa", "ratio": "ratio"}
+    "power": [
+        Unit("MW", "mw"), Unit("kW", "kw", 1e-3), Unit("GW", "gw", 1e3), Unit("W", r"(?<=[(\[_])w|^w", 1e-6),
+        Unit("MWh", "mwh", 3600, summed=True), Unit("kWh", "kwh", 3.6, summed=True),
+        Unit("GWh", "gwh", 3.6e6, summed=True),
+    ],
+    "wind": [
+        Unit("km/h", r"km[/_ ]?h(?:r|-1)?|kph", 1 / 3.6),
+        Unit("m/s", rf"m{_SECOND}|mps|met(?:er|re)s? per second"),
+        Unit("knots", r"kn|kts?|knots?", 1852 / 3600),
+        Unit("mph", r"mp/?h|mi/h|miles per hour", 0.44704),
+    ],
+    "irradiance": [
+        Unit("kWh/m2/day", rf"kw[- ]?hr?{_AREA}{_DAY}", 1000 / 24),
+        Unit("Wh/m2/day", rf"w[- ]?hr?{_AREA}{_DAY}", 1 / 24),
+        Unit("MJ/m2/day", rf"mj{_AREA}{_DAY}", 1e6 / 86400),
+        Unit("kWh/m2", rf"kw[- ]?hr?{_AREA}", 3.6e6, summed=True),
+        Unit("Wh/m2", rf"w[- ]?hr?{_AREA}", 3600, summed=True),
+        Unit("MJ/m2", rf"mj{_AREA}|mj/hr", 1e6, summed=True),
+        Unit("kJ/m2", rf"kj{_AREA}", 1e3, summed=True),
+        Unit("J/cm2", rf"j{_PER}cm\^?-?2", 1e4, summed=True),
+        Unit("J/m2", rf"j{_AREA}", 1.0, summed=True),
+        Unit("kW/m2", rf"kw{_AREA}", 1000.0),
+        Unit("W/m2", rf"w{_AREA}"),
+    ],
+    "temperature": [
+        Unit("°C", r"(?:°|deg(?:rees?)?[ _]?)c|celsius|(?<=[(\[_])c|^c$"),
+        Unit("°F", r"(?:°|deg(?:rees?)?[ _]?)f|fahrenheit|(?<=[(\[_])f|^f$", 5 / 9, -160 / 9),
+        Unit("K", r"kelvin|(?<=[(\[_])k|^k$", 1.0, -273.15),
+    ],
+    "pressure": [
+        Unit("hPa", r"hpa|mbar|mb|millibars?", 100.0), Unit("kPa", "kpa", 1000.0), Unit("Pa", "pa"),
+        Unit("bar", "bar", 1e5), Unit("atm", "atm", 101_325.0), Unit("inHg", r"in ?hg", 3386.389),
+        Unit("mmHg", r"mm ?hg", 133.3224),
+    ],
+    "ratio": [Unit("%", r".*%|pct|per ?cent", 0.01), Unit("fraction", r"fraction|p\.?u\.?")],
+}  # fmt: skip
+_OTHER_UNITS = (
+    r"[(\[] ?(c?m|mm|ft|feet|m3|mm ?/ ?\w+|m ?(u\.|a\.?s\.?l|nn|aod|o\.?h).*|%|deg|°)[)\]]"
+    r"|_(c?m|mm|ft|deg|mm_?d(ay)?)$"
+)
+)
+_CURRENCIES = {
+    "EUR": r"euros?|eur", "GBP": "gbp|pence", "TRY": "try|tl", "PLN": "pln|zl", "CZK": "czk|kc", "RON": "ron|lei",
+    "INR": "inr|rs", "JPY": "jpy|yen",
+} | {code: code.lower() for code in ["USD", "NOK", "SEK", "DKK", "CHF", "HUF", "BGN", "AUD", "CAD", "NZD", "BRL", "UAH"]}  # fmt: skip
+_SIGNS = {"€": "EUR", "£": "GBP", "₺": "TRY", "r$": "BRL", "us$": "USD", "円": "JPY", "₹": "INR"}
 
 
-def unit_factor(kind: str, header: str, given: str | None, notes: Notes) -> float:
-    """What to multiply a column by to get m³/s or currency a MWh."""
-    found = _spelt(kind, given or header)
-    if found is None and given:
-        raise InputError(f"unit {given!r} is not known. Use one of: {', '.join(u[0] for u in _UNITS[kind])}.")
-    if found is None:
-        if header.lower() != "price":
-            notes.assume(f"column {header} names no unit and is read as {INSIDE[kind]}; `unit` sets another.")
-        return 1.0
-    name, factor = found
-    if factor != 1:
-        notes.assume(f"column {header} is converted from {name} to {INSIDE[kind]}.")
-    return factor
+def check_kind(kind: str) -> None:
+    if kind not in INSIDE:
+        raise InputError(f"the kind of series is {kind!r}. Use one of: {', '.join(INSIDE)}.")
 
 
-def _spelt(kind: str, text: str) -> tuple[str, float] | None:
-    text = text.lower().replace("³", "3")
-    for name, factor, spelling in _UNITS[kind]:
-        if re.search(f"(?<![a-z])({spelling})(?![a-z])", text):
-            return name, factor
-    return None
+def spelt_unit(kind: str, text: str) -> Unit | None:
+    text = fold(text[:300]).replace("⁄", "/").replace("·", " ")
+    # A litre a second on each square kilometre is a yield, not a flow.
+    unit = next((unit for unit in _UNITS[kind] if re.search(word(unit.spelling) + r"(?![/. ]km)", text)), None)
+    return None if unit and kind == "power" and re.search(r"/ ?[kmg]wh|w[/_ ]?m\^?-?2", text) else unit
+
+
+def given_unit(kind: str, text: str) -> Unit:
+    if unit := spelt_unit(kind, text):
+        return unit
+    raise InputError(f"unit {text!r} is not known. Use one of: {', '.join(unit.name for unit in _UNITS[kind])}.")
+
+
+def unit_named(kind: str, name: str) -> Unit:
+    return next(unit for unit in _UNITS[kind] if unit.name == name)
+
+
+def has_other_unit(kind: str, text: str) -> bool:
+    """Whether a column is in a unit that cannot be one of this kind, as metres cannot be a flow."""
+    if spelt_unit(kind, text):
+        return False
+    others = any(spelt_unit(other, text) for other in _UNITS if other not in (kind, "ratio"))
+    return others or re.search(_OTHER_UNITS, fold(text)) is not None or (kind == "inflow" and "km" in fold(text))
+
+
+def spelt_currency(text: str) -> str | None:
+    """None where there is none or more than one; a bare $ could be any dollar."""
+    text = fold(text)
+    found = {code for code, names in _CURRENCIES.items() if re.search(f"{word(names)}|price({names})$", text)}
+    found |= {code for sign, code in _SIGNS.items() if sign in text}
+    return found.pop() if len(found) == 1 else None

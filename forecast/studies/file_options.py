@@ -1,10 +1,8 @@
 """The keywords that say how a series file is read."""
 
-from pathlib import Path
 from typing import Any, TypedDict
 
-from forecast.files import PathLike
-from forecast.series.reading import Source
+from forecast.series.source import Files, Source, listed_files
 from forecast.studies.results import Options, Settings
 
 
@@ -16,6 +14,10 @@ class FileOptions(TypedDict, total=False):
     step: str | None
     timezone: str | None
     unit: str | None
+    clock: str | None
+    date_order: str | None
+    decimal: str | None
+    stamps: str | None
     known: str | list[str] | tuple[str, ...] | None
     observed: str | list[str] | tuple[str, ...] | None
 
@@ -24,13 +26,13 @@ class FileSettings(FileOptions, Settings, total=False):
     pass
 
 
-def split_keywords(file: PathLike, keywords: Any) -> tuple[Source, Options]:
+def split_keywords(file: Files, keywords: Any) -> tuple[Source, Options]:
     reading = {
         key: value for key, value in keywords.items() if key in FileOptions.__annotations__ and value is not None
     }
     for key in {"known", "observed"} & reading.keys():
         names = reading[key].split(",") if isinstance(reading[key], str) else reading[key]
         reading[key] = tuple(name.strip() for name in names if name.strip())
-    return Source(Path(file), **reading), Options(
-        **{k: v for k, v in keywords.items() if k not in FileOptions.__annotations__}
-    )
+    first, *more = listed_files(file)
+    options = Options(**{key: value for key, value in keywords.items() if key not in FileOptions.__annotations__})
+    return Source(first, more_files=tuple(map(str, more)), **reading), options

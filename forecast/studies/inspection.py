@@ -1,43 +1,83 @@
 """The read job: how a file was understood."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
 
-from forecast.files import PathLike
-from forecast.series.clock import describe_step
-from forecast.series.reading import Reading, read_series
+from forecast.notes import Notes
+from forecast.series.clock import DAY, HOUR, describe_step
+from forecast.series.grid import fill_short_gaps, run_lengths
+from forecast.series.reading import VALUE, Reading, read_series
+from forecast.series.source import Files
 from forecast.series.units import INSIDE
 from forecast.studies.file_options import FileOptions, split_keywords
 from forecast.studies.results import Result
 
+# A river changes slowly; prices and weather do not.
+_LONGEST_FILLED, _LONGEST_FILLED_FLOW = 3 * HOUR, 2 * DAY
+
 
 @dataclass(frozen=True, kw_only=True)
 class Read(Result):
+    """`series` has the short gaps filled and the long ones blank; `gaps` lists both, with start, steps and filled."""
+
     one_file = True
 
     reading: Reading
+    series: pd.Series
+    gaps: pd.DataFrame
 
     def figures(self) -> dict[str, Any]:
-        values = self.reading.values
+        reading, gaps = self.reading, self.gaps
+        values = reading.values.dropna() if reading.filed is None else reading.filed
+        longest = gaps.loc[gaps["steps"].idxmax()] if len(gaps) else None
         return {
-            "values": int(values.count()),
-            "first": values.first_valid_index(),
-            "last": values.last_valid_index(),
+            "values": len(values),
+            "first": values.index[0],
+            "last": values.index[-1],
             "mean": float(values.mean()),
-            "unit": INSIDE[self.reading.kind],
-            "column": self.reading.column,
-            "step": describe_step(self.reading.step),
-            "blanks": int(values[: values.last_valid_index()].isna().sum()),
+            "min": float(values.min()),
+            "max": float(values.max()),
+            "unit": f"{reading.currency}/MWh" if reading.currency else INSIDE[reading.kind],
+            "file_unit": reading.file_unit,
+            "column": reading.column,
+            "other_columns": {name: int(cells.count()) for name, cells in reading.frame.items() if name != VALUE},
+            "zone": reading.clock,
+            "publisher": reading.publisher or None,
+            "step": describe_step(reading.step),
+            "blanks": int(gaps["steps"].sum()),
+            "gaps": len(gaps),
+            "filled": int(gaps["steps"][gaps["filled"]].sum()),
+            "longest_gap": None if longest is None else {"start": longest["start"], "steps": longest["steps"]},
+            "suspects": list(reading.suspects),
+            "site": reading.site,
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"series.csv": self.reading.values.dropna().reset_index()}
+        return {"series.csv": self.series.dropna().reset_index(), "gaps.csv": self.gaps}
 
 
-def read(file: PathLike, kind: str, **options: Unpack[FileOptions]) -> Read:
-    """Say how a file of prices or inflow was understood."""
-    reading = read_series(split_keywords(file, options)[0], kind)
-    return Read(reading=reading, notes=reading.notes, inputs={Path(file).name: reading.sha256})
+def read(file: Files, kind: str, **options: Unpack[FileOptions]) -> Read:
+    """Say how a file, a list of files or a pattern was understood.
+
+    `kind` is price, inflow, power, wind, irradiance, temperature, pressure or ratio.
+    """
+    reading, notes = read_series(split_keywords(file, options)[0], kind), Notes()
+    notes.absorb(reading.notes)
+    values = reading.values[: reading.values.last_valid_index()]
+    longest = _LONGEST_FILLED_FLOW if kind == "inflow" else _LONGEST_FILLED
+    series, filled = fill_short_gaps(values, longest)
+    blank = values.isna().to_numpy()
+    starts = blank & ~np.r_[False, blank[:-1]]
+    gaps = pd.DataFrame(
+        {
+            "start": values.index[starts],
+            "steps": run_lengths(blank)[starts],
+            "filled": series.notna().to_numpy()[starts],
+        }
+    )
+    if filled:
+        notes.assume(f"{filled} steps in gaps of up to {longest / HOUR:g} hours are filled by straight lines.")
+    return Read(reading=reading, series=series, gaps=gaps, notes=notes, inputs=reading.files)

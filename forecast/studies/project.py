@@ -2,9 +2,10 @@
 
 import copy
 import hashlib
+import os
 import re
 import tomllib
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,12 @@ from forecast.errors import InputError, located, nearest
 from forecast.files import PathLike, decode, read_bytes
 from forecast.notes import Notes
 from forecast.series.reading import Reading, Source, read_series
+from forecast.series.units import spelt_currency
 from forecast.studies.schema.market import SeriesFile
 from forecast.studies.schema.messages import explain
 from forecast.studies.schema.plant import Hydro
 from forecast.studies.schema.project import FORMAT, ProjectFile
+from forecast.studies.schema.revenue import SCHEME_KEYS
 
 
 @dataclass(frozen=True)
@@ -60,16 +63,27 @@ class Project:
         return [self.changed(change.pop("name"), change) for change in changes] or [self]
 
     def source(self, section: SeriesFile) -> Source:
-        keys = section.model_dump(exclude={"file", "holidays"}) | {"timezone": section.timezone or self.file.timezone}
-        return Source(self.path.parent / Path(section.file.replace("\\", "/")).expanduser(), **keys)
+        keys = section.model_dump(include={key.name for key in fields(Source)} - {"file"})
+        keys["timezone"] = section.timezone or self.file.timezone
+        names = [section.file] if isinstance(section.file, str) else section.file
+        first, *more = (self.path.parent / os.path.expanduser(name.replace("\\", "/")) for name in names)  # noqa: PTH111
+        return Source(first, more_files=tuple(map(str, more)), **keys)
 
     def read(self, section: SeriesFile, key: str, kind: str, notes: Notes) -> Reading:
-        source = self.source(section)
-        if (source, kind) not in self.readings:
-            with located(f"{self.where}: {key}.file"):
+        with located(f"{self.where}: {key}.file"):
+            source = self.source(section)
+            if (source, kind) not in self.readings:
                 self.readings[source, kind] = read_series(source, kind)
-        notes.absorb(self.readings[source, kind].notes)
-        return self.readings[source, kind]
+        reading, own = self.readings[source, kind], spelt_currency(self.file.currency)
+        notes.absorb(reading.notes)
+        for suspect in reading.suspects:
+            notes.assume(f"{source.file.name}: kept as they are: {suspect}.")
+        if reading.currency and own and reading.currency != own and source.scale == 1:
+            notes.warn(
+                f"{source.file.name} is in {reading.currency}, but the project's currency is {own}, and nothing is "
+                f"converted. Name another column, or set {key}.scale to the exchange rate."
+            )
+        return reading
 
     def price(self, notes: Notes) -> Reading:
         if self.file.price is None:
@@ -82,7 +96,7 @@ class Project:
 
     def fingerprints(self) -> dict[str, str]:
         """SHA-256 of the project file, and of each file read so far."""
-        return {self.path.name: self.sha256} | {r.source.file.name: r.sha256 for r in self.readings.values()}
+        return {self.path.name: self.sha256} | {k: v for r in self.readings.values() for k, v in r.files.items()}
 
 
 def load_project(path: PathLike | Project) -> Project:
@@ -111,12 +125,16 @@ def load_project(path: PathLike | Project) -> Project:
 
 def _parsed(text: str) -> dict[str, Any]:
     # A Windows path in double quotes would be read as escapes: "data\new.csv" holds a line break.
-    text = re.sub(r'(\bfile\s*=\s*)"([^"\n]*)"', lambda m: m[1] + '"' + re.sub(r"\\\\?", "/", m[2]) + '"', text)
+    paths = r"""\bfile"?\s*=\s*(?:"[^"\n]*"|\[(?:"[^"\n]*"|'[^'\n]*'|[^\]"'])*+\])"""
+    text = re.sub(paths, lambda found: re.sub(r"\\\\?", "/", found[0]), text)
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("its brackets are nested too deeply. Correct them.") from None
     except tomllib.TOMLDecodeError as error:
         number = re.search(r"line (\d+)", str(error))
-        line = f" in `{text.splitlines()[int(number[1]) - 1].strip()[:80]}`" if number else ""
+        line = f" in `{text.split(chr(10))[int(number[1]) - 1].strip()[:80]}`" if number else ""
         raise InputError(
             f'this is not valid TOML: {error}{line}. Put text and per cents in quotes, as "7%", and use decimal points.'
         ) from None
@@ -147,10 +165,17 @@ def _merged(base: Any, overrides: Any) -> Any:
         else:
             # Another scheme does not inherit the old one's price and term.
             old = merged.get(key, {})
-            if key == "revenue" and isinstance(value, dict) and value.get("scheme") == "market":
-                old = {k: v for k, v in old.items() if k not in ("price_per_mwh", "escalation", "years", "cut_chance")}
+            if key == "revenue" and isinstance(value, dict) and isinstance(old, dict) and "scheme" in value:
+                refused = _refused_keys(value["scheme"])
+                old = {k: v for k, v in old.items() if k not in refused}
             merged[key] = _merged(old, value)
     return merged
+
+
+def _refused_keys(scheme: Any) -> set[str]:
+    if scheme == "market":
+        return {*SCHEME_KEYS, "pool", "volume_mwh"}
+    return {key for key, users in (("pool", ("mre",)), ("volume_mwh", ("contract", "mre"))) if scheme not in users}
 
 
 def _merged_plants(plants: list[dict[str, Any]], overrides: dict[str, Any]) -> list[dict[str, Any]]:

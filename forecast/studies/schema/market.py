@@ -1,23 +1,44 @@
 """Series, the market's rules, and the partners in `share`."""
 
-from typing import Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from forecast.series.zones import zone_of
 from forecast.studies.schema.values import Amount, Monthly, Name, Names, Number, Positive, Section, Share, Whole, Zone
 
 
+def _paths(value: Any) -> Any:
+    paths = value if isinstance(value, list | tuple) else [value]
+    if not paths or not all(isinstance(path, str) and path.strip() for path in paths):
+        raise ValueError('which is not a path. Write it in quotes, as "prices.csv", or several in square brackets.')
+    return value
+
+
+def _clock(name: str) -> str:
+    zone_of(name)
+    return name
+
+
 class SeriesFile(Section):
-    file: Name
-    """CSV, workbook or Parquet, relative to the project file."""
+    file: Annotated[str | tuple[str, ...], BeforeValidator(_paths)]
+    """A download as it came, relative to the project file. A list, or a pattern such as "*.csv", joins several."""
     column: str | None = None
     """The exact name, or a unique part of it."""
     select: str | None = None
-    """One area of a stacked file."""
+    """One area of a stacked file, or one sheet."""
     step: str | None = None
     """Average or hold the values to this step, such as "60min"."""
     timezone: Zone | None = None
-    """The clock of stamps that carry no offset. Default: the project's."""
+    """The clock of stamps with no offset, unless the file or its publisher has its own. Default: the project's."""
+    clock: Annotated[str, AfterValidator(_clock)] | None = None
+    """The clock of stamps with no offset, whatever the file says: a zone, or a fixed offset such as "UTC+1"."""
+    stamps: Literal["start", "end"] | None = None
+    """Which end of its interval a stamp marks. Default: the start, unless the file shows otherwise."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """For dates such as 01/02/2024. Default: from the dates."""
+    decimal: Literal[".", ","] | None = None
+    """For numbers such as 1,234. Default: from the numbers."""
     unit: str | None = None
     """Such as "ft3/s" or "ct/kWh". Default: from the header."""
     scale: Positive = 1.0

@@ -1,0 +1,1 @@
+"""Clients of the public services that `fetch` downloads from."""

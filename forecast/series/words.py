@@ -1,0 +1,31 @@
+"""Matching headers and labels whatever their letter case and accents."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_PLAIN = str.maketrans({"ø": "o", "æ": "ae", "ı": "i", "ł": "l", "đ": "d", "–": "-", "—": "-", "−": "-"})
+
+
+def fold(text: str) -> str:
+    """Lower case, with no accents and single spaces; m³ becomes m3."""
+    letters = unicodedata.normalize("NFKD", text).casefold().translate(_PLAIN)
+    return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
+
+
+def word(pattern: str) -> str:
+    """A pattern that matches only between non-letters; unlike \\b, it takes _ and digits for gaps."""
+    return f"(?<![a-z])(?:{pattern})(?![a-z])"
+
+
+def says(text: str, pattern: str) -> bool:
+    return re.search(pattern, fold(text)) is not None
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    shown = [name if len(name) <= 70 else name[:67] + "..." for name in names]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
+
+
+def quoted(cell: str) -> str:
+    return repr(cell if len(cell) <= 60 else cell[:57] + "...")
