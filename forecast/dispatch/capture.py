@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from forecast.dispatch.cascade import search
-from forecast.dispatch.expectation import plan_ahead
+from forecast.dispatch.expectation import as_end_value, plan_ahead, scenario_values
 from forecast.dispatch.problem import VOLUME, Position, Problem, Schedule
 from forecast.dispatch.routing import state_after
+from forecast.dispatch.season import at_mean_price
 
 
 @dataclass(frozen=True)
@@ -60,3 +61,18 @@ def captured(
         settled, np.concatenate([p.rows for p in parts], axis=2), np.hstack([p.inflow_m3s for p in parts])
     )
     return actual, search(replace(whole, end_volume_m3=actual.rows[:, VOLUME, -1]), 2, 2)
+
+
+def values_through_year(years: list[Problem], stage_steps: int, lead_in_stages: int) -> np.ndarray:
+    """[stage, plant, node]: the worth of stored water at the start of each stage of a year that repeats.
+
+    Each stage may be that of any of `years`, and nobody knows which until it begins. Whole years in hindsight would
+    keep the reservoir full, as they see every flood coming.
+    """
+    stages, weight = years[0].length // stage_steps, np.full(len(years), 1 / len(years))
+    found, value = {}, at_mean_price(years[0])
+    for stage in np.arange(stages + lead_in_stages)[::-1] % stages:
+        steps = slice(stage * stage_steps, (stage + 1) * stage_steps)
+        futures = [replace(year.window(steps), end_value=value, end_volume_m3=None) for year in years]
+        found[stage] = value = as_end_value(scenario_values(futures, weight, 0)[0], 0).mean(axis=0)
+    return np.array([found[stage] for stage in range(stages)])

@@ -75,6 +75,7 @@ def cash_flows(terms: Terms, loan: Loan, lifetimes: Lifetimes) -> CashFlows:
     depreciation = depreciation + (owed - loan.drawn) * written_off(1)
     tax = income_tax(ebitda - closing - depreciation - interest, rate, terms.tax_losses)
     cash, service = ebitda - renewals - closing - tax, interest + principal
+    service = np.where(np.abs(service) > 1e-9 * owed, service, 0)  # a sculpted year of none leaves rounding dust
     due = np.where(service > 0, service, np.nan)
     to_owners, accounts, default = waterfall(debt, cash, service, ebitda / due)
 

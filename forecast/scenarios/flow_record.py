@@ -11,8 +11,8 @@ from forecast.series.clock import HOUR, describe_step
 from forecast.series.grid import MONTH, at_step, fill_short_gaps, step_of
 
 # Both are set on Hørte, which has hourly and daily records, by benchmarks/coarse_flow.py.
-SHARPENING = 1.6
-WITHIN_MONTH = 1.2
+SHARPENING = 2.25
+WITHIN_MONTH = 1.45
 _MONTH_MEMORY_HOURS = 100
 
 
@@ -33,6 +33,8 @@ def flow_years(
             if step == MONTH:
                 how = f"with a spread of {within_month_spread(filled, within_month):.2f} in its logarithm"
                 how += " (uncertainty.within_month_spread)"
+            if step == MONTH and within_month is None:
+                notes.warn(f"monthly flow leaves the energy at {name} uncertain by about a tenth. Give daily flow.")
             notes.assume(
                 f"the {describe_step(step)} flow at {name} hides short floods. It is spread over the hours with the "
                 f"same volume, {how}, so that their spill is counted."

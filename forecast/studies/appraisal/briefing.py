@@ -6,9 +6,9 @@ from forecast.errors import located
 from forecast.notes import Notes
 from forecast.studies.appraisal.case import Brief
 from forecast.studies.appraisal.contract import scheme_of, terms_of
-from forecast.studies.appraisal.foresight import Trial, stored_models, trial_of
 from forecast.studies.appraisal.history import History, history_key, load_history
 from forecast.studies.appraisal.market import expected_prices
+from forecast.studies.appraisal.trial import Trial, stored_models, trial_of
 from forecast.studies.project import Project
 from forecast.studies.results import Options
 from forecast.studies.site import build_site

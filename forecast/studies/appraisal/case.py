@@ -11,11 +11,11 @@ from forecast.finance.schemes import ALLOCATED, FLAT, MARKET, Output, Scheme
 from forecast.finance.terms import Terms
 from forecast.notes import Notes
 from forecast.studies.appraisal.contract import finance_of
-from forecast.studies.appraisal.foresight import Trial
 from forecast.studies.appraisal.history import CAPEX, DELAY, POOL, PRICE, SUPPORT, History, draws
 from forecast.studies.appraisal.market import expected_prices
 from forecast.studies.appraisal.producers import hydro_producer, weather_producer
 from forecast.studies.appraisal.production import Producer, fixed_energy
+from forecast.studies.appraisal.trial import Trial
 from forecast.studies.project import Project
 from forecast.studies.schema.plant import Fixed
 from forecast.studies.schema.project import ProjectFile

@@ -10,10 +10,11 @@ from forecast.notes import Notes
 from forecast.plants.wind import KELVIN
 from forecast.scenarios.price_record import Shapes
 from forecast.scenarios.record_years import RecordYears
-from forecast.studies.appraisal.foresight import Trial, measure_capture
+from forecast.studies.appraisal.foresight import measure_capture
 from forecast.studies.appraisal.history import RIVER, History, temperature_role, weather_role
 from forecast.studies.appraisal.hydro_years import WETNESS, dispatch_record, usable_water
 from forecast.studies.appraisal.production import Capture, Producer, Warmth
+from forecast.studies.appraisal.trial import Trial
 from forecast.studies.project import Project
 from forecast.studies.schema.wind_solar import Solar
 from forecast.studies.site import Site, build_site
@@ -60,7 +61,7 @@ def hydro_producer(
             recorded[name] = dispatch_record(site, flow, way.level * shapes.hourly + way.added, shapes.hourly)
         else:
             recorded[name], way = recorded[FLAT], Way(0.0, way.level)
-        capture[name] = _hydro_capture(project, site, way, trial)
+        capture[name] = _hydro_capture(project, site, way, trial, flow, shapes)
     if history.prices is not None:
         own, rest = shapes.same_dates.sum(), (~shapes.same_dates).sum()
         parts = [f"{own} year(s) of flow meet the prices of their own dates"] * bool(own)
@@ -76,7 +77,9 @@ def _given_capture(share: float, way: Way) -> Capture:
     return Capture(share, 1.0 if way.level else share)
 
 
-def _hydro_capture(project: Project, site: Site, way: Way, trial: Trial | None) -> Capture:
+def _hydro_capture(
+    project: Project, site: Site, way: Way, trial: Trial | None, flow: RecordYears, shapes: Shapes
+) -> Capture:
     chance, imbalance = project.file.uncertainty, project.file.market.imbalance_cost
     if chance.capture is not None:
         return _given_capture(chance.capture, way)
@@ -85,7 +88,7 @@ def _hydro_capture(project: Project, site: Site, way: Way, trial: Trial | None) 
         return Capture()
     found = Capture()
     if trial is not None and (way.level or trial.inflow_is_forecast):
-        found = measure_capture(site, trial, way.level, way.added, imbalance)
+        found = measure_capture(site, trial, flow, shapes.hourly, (way.level, way.added), imbalance)
     if trial is not None and trial.inflow_is_forecast:
         return found
     lost_energy = chance.inflow_allowance / 2 * stores

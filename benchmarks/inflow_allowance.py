@@ -1,0 +1,42 @@
+"""What surprises in inflow cost, measured where there is hourly flow: the figure that stands in where there is none.
+
+The appraisal's capture is measured twice, with the stored inflow errors and with inflow known. Usage:
+python inflow_allowance.py STORE [PROJECT...]; the forecasters are trained into STORE unless they are there.
+"""
+
+import sys
+import time
+
+from measuring import reference
+
+import forecast
+from forecast.notes import Notes
+from forecast.studies.appraisal.foresight import measure_capture
+from forecast.studies.appraisal.market import load_prices
+from forecast.studies.appraisal.resources import load_river
+from forecast.studies.appraisal.trial import stored_models, trial_of
+from forecast.studies.results import Options
+from forecast.studies.site import build_site
+
+PLANTS = {
+    "no reservoir": {"plant.reservoir": None},
+    "40 ha": {},
+    "200 ha": {"plant.reservoir.area_m2": 2_000_000},
+    "2,000 ha": {"plant.reservoir.area_m2": 20_000_000},
+}
+
+for file in sys.argv[2:] or [reference() / f"cases/studies/{name}.toml" for name in ("horte", "dranse")]:
+    project = forecast.load_project(file)
+    flow, models = load_river(project, Notes())[0], stored_models(project, Options(store=sys.argv[1]), Notes())
+    shape = load_prices(project, Notes()).shapes_on(flow).hourly
+    real, knowing = trial_of(models, flow, 0), trial_of(models, flow, 0, inflow_known=True)
+    print(f"{project.name}: {len(real.days)} days from {real.times[0]:%Y-%m-%d}")
+    for name, changes in PLANTS.items():
+        site, began = build_site(project.changed(name, changes), Notes()), time.process_time()
+        print(f"  {name}", end="")
+        for imbalance in (0.0, 0.1):
+            both, prices = (measure_capture(site, trial, flow, shape, (40, 0), imbalance) for trial in (real, knowing))
+            lost = 1 - both.revenue / prices.revenue
+            print(f"; imbalance {imbalance:.0%}: {both.revenue:.1%} captured, {lost:.1%} lost to inflow", end="")
+        flat = measure_capture(site, real, flow, shape, (0, 40), 0.0)
+        print(f"; on a tariff {1 - flat.energy:.1%} of energy ({time.process_time() - began:.0f} s)")
