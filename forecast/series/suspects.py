@@ -63,7 +63,8 @@ def doubts(values: pd.Series, kind: str) -> list[str]:
             at = int(runs.argmax())
             found.append(
                 f"{(flat & ~np.r_[False, flat[:-1]]).sum()} flat runs, as from a stuck gauge or a filled gap; "
-                f"the longest is {numbers[at]:g} for {runs[at] * step / DAY:.3g} days from {values.index[at]:%Y-%m-%d %H:%M}"
+                f"the longest is {numbers[at]:g} for {runs[at] * step / DAY:.3g} days "
+                f"from {values.index[at]:%Y-%m-%d %H:%M}"
             )
     if kind in _SPIKE and len(numbers) > 2:
         size = np.abs(numbers)

@@ -97,11 +97,12 @@ _OTHER_UNITS = (
     r"[(\[] ?(c?m|mm|ft|feet|m3|mm ?/ ?\w+|m ?(u\.|a\.?s\.?l|nn|aod|o\.?h).*|%|deg|°)[)\]]"
     r"|_(c?m|mm|ft|deg|mm_?d(ay)?)$"
 )
-)
 _CURRENCIES = {
     "EUR": r"euros?|eur", "GBP": "gbp|pence", "TRY": "try|tl", "PLN": "pln|zl", "CZK": "czk|kc", "RON": "ron|lei",
     "INR": "inr|rs", "JPY": "jpy|yen",
-} | {code: code.lower() for code in ["USD", "NOK", "SEK", "DKK", "CHF", "HUF", "BGN", "AUD", "CAD", "NZD", "BRL", "UAH"]}  # fmt: skip
+}  # fmt: skip
+_CURRENCIES |= {code: code.lower() for code in ("USD", "NOK", "SEK", "DKK", "CHF", "HUF", "BGN", "UAH")}
+_CURRENCIES |= {code: code.lower() for code in ("AUD", "CAD", "NZD", "BRL")}
 _SIGNS = {"€": "EUR", "£": "GBP", "₺": "TRY", "r$": "BRL", "us$": "USD", "円": "JPY", "₹": "INR"}
 
 
