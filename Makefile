@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test install
+.PHONY: demo test install test-install
 
 demo: .venv/installed
 	$(BIN)/headrace example demo
@@ -29,3 +29,9 @@ install: .venv/installed-dev
 .venv/installed-dev: .venv/installed
 	$(INSTALL) --editable '.[dev,cluster]'
 	touch $@
+
+# Slow, so not part of `test`: the last commit, with all its dependencies, in a new environment outside the checkout.
+test-install:
+	set -e; folder=$$(mktemp -d); trap 'rm -rf $$folder' EXIT; cd $$folder; $(PYTHON) -m venv env; \
+	env/bin/pip install --quiet torch==2.13.0; env/bin/pip install --quiet 'git+file://$(CURDIR)'; \
+	env/bin/headrace example study; env/bin/headrace run study/hydro.toml --out results

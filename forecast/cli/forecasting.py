@@ -30,6 +30,7 @@ def _add_train(kind: str, sample: str) -> None:
         name: Annotated[str, Option("--name", metavar="NAME", help="Its name in the store; new days update it.")],
         column: o.Column = None, select: o.Select = None, step: o.Step = None, timezone: o.Timezone = None,
         unit: o.Unit = None, known: o.Known = None, observed: o.Observed = None, holidays: Holidays = None,
+        clock: o.Clock = None, stamps: o.Stamps = None, date_order: o.DateOrder = None, decimal: o.Decimal = None,
         starter: Starter = None, store: o.Store = None, seed: o.Seed = 0, jobs: o.Jobs = -1, device: o.Device = "cpu",
         effort: o.Effort = 1.0, as_json: o.Json = False,
     ) -> None:  # fmt: skip
@@ -37,6 +38,7 @@ def _add_train(kind: str, sample: str) -> None:
             return forecast.train(
                 kind, file, name, column=column, select=select, step=step, timezone=timezone, unit=unit, known=known,
                 observed=observed, holidays=holidays, starter=starter, store=store, seed=seed, jobs=jobs,
+                clock=clock, stamps=stamps, date_order=date_order, decimal=decimal,
                 device=device, effort=effort,
             )  # fmt: skip
 
@@ -61,6 +63,7 @@ def predict(
     name: Annotated[str, Argument(metavar="NAME", help="A stored model; NAME@3 is its third version.")],
     file: o.SeriesPath, out: o.OutFile = None, column: o.Column = None, select: o.Select = None, step: o.Step = None,
     timezone: o.Timezone = None, unit: o.Unit = None, known: o.Known = None, observed: o.Observed = None,
+    clock: o.Clock = None, stamps: o.Stamps = None, date_order: o.DateOrder = None, decimal: o.Decimal = None,
     store: o.Store = None, seed: o.Seed = 0, jobs: o.Jobs = -1, device: o.Device = "cpu", as_json: o.Json = False,
 ) -> None:  # fmt: skip
     """Forecast what follows a file's last value, with a stored model."""
@@ -69,6 +72,7 @@ def predict(
         return forecast.predict(
             name, file, column=column, select=select, step=step, timezone=timezone, unit=unit, known=known,
             observed=observed, store=store, seed=seed, jobs=jobs, device=device,
+            clock=clock, stamps=stamps, date_order=date_order, decimal=decimal,
         )  # fmt: skip
 
     perform(job, _show_prediction, out, as_json, folder=False)
@@ -87,6 +91,7 @@ def evaluate(
     file: o.SeriesPath, start: o.RequiredFrom, end: o.To = None, out: o.OutFile = None, column: o.Column = None,
     select: o.Select = None, step: o.Step = None, timezone: o.Timezone = None, unit: o.Unit = None,
     known: o.Known = None, observed: o.Observed = None, holidays: Holidays = None, starter: Starter = None,
+    clock: o.Clock = None, stamps: o.Stamps = None, date_order: o.DateOrder = None, decimal: o.Decimal = None,
     store: o.Store = None, seed: o.Seed = 0, jobs: o.Jobs = -1, device: o.Device = "cpu", effort: o.Effort = 1.0,
     as_json: o.Json = False,
 ) -> None:  # fmt: skip
@@ -96,6 +101,7 @@ def evaluate(
         return forecast.evaluate(
             kind, file, start, end=end, column=column, select=select, step=step, timezone=timezone, unit=unit,
             known=known, observed=observed, holidays=holidays, starter=starter, store=store, seed=seed, jobs=jobs,
+            clock=clock, stamps=stamps, date_order=date_order, decimal=decimal,
             device=device, effort=effort,
         )  # fmt: skip
 

@@ -225,6 +225,10 @@ class Forecaster:
         try:
             with threadpool_limits(1, "blas"), Parallel(self.jobs, backend="threading") as pool:
                 yield lambda work: pool(delayed(alone)(work, learner) for learner in self.learners_)
+        except BaseException:
+            for learner in self.learners_:  # only the main thread hears Ctrl-C
+                learner.abandoned = True
+            raise
         finally:
             torch.set_num_threads(before)
 

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from forecast.errors import InputError
+from forecast.errors import HeadraceError, InputError
 from forecast.models.networks import Member, new_network
 
 RECENT_DAYS = 30
@@ -39,6 +39,8 @@ class Examples(Protocol):
 
 class Learner:
     """One network with its optimiser."""
+
+    abandoned = False
 
     def __init__(self, member: Member, sizes: tuple[int, int, int, int], seed: tuple[int, int], device: str) -> None:
         try:
@@ -87,6 +89,8 @@ class Learner:
         averaging: float,
     ) -> None:
         """One step on the pinball loss of the median and of the band's two edges."""
+        if self.abandoned:
+            raise HeadraceError("the training was interrupted. Fit or load the model again.")
         blind = randomness[0].random(len(rows)) < examples.blind_share
         steps, context = examples.inputs(rows, blind)
         out = examples.spread_out(self.network(steps.to(self.device), context.to(self.device), randomness[1]).cpu())

@@ -1,6 +1,6 @@
 """The jobs on one series: train, predict, evaluate, and the list of stored models."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import pandas as pd
@@ -10,9 +10,12 @@ from forecast.files import PathLike
 from forecast.notes import Notes
 from forecast.series.clock import HOUR, DayLike, day_start, parse_day
 from forecast.series.reading import VALUE, Reading, Source, read_series
+from forecast.series.source import Files
 from forecast.studies.file_options import FileSettings, split_keywords
 from forecast.studies.results import Options, Result
 from forecast.studies.training import new_forecaster, obtain
+
+_AS_IN_TRAINING = ("column", "select", "step", "timezone", "unit", "clock", "stamps", "date_order", "decimal")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +29,7 @@ class Training(Result):
 
 
 def train(
-    kind: str, file: PathLike, name: str, *, holidays: str | None = None, starter: bool | None = None,
+    kind: str, file: Files, name: str, *, holidays: str | None = None, starter: bool | None = None,
     **keywords: Unpack[FileSettings],
 ) -> Training:  # fmt: skip
     """Fit a price or inflow forecaster and store it with its errors. New days only update a stored one."""
@@ -34,12 +37,10 @@ def train(
     options.store_beside().check_name(name)
     reading = read_series(source, kind)
     notes.absorb(reading.notes)
-    with located(str(file)):
+    with located(str(reading.source.file)):
         wanted = new_forecaster(reading, _zone(source, notes), holidays, options, starter)
         trained = obtain(wanted, reading, reading.frame, options.store_beside(), name, notes)
-    return Training(
-        model=trained.figures(), notes=notes, inputs={source.file.name: reading.sha256}, seed=trained.model.seed
-    )
+    return Training(model=trained.figures(), notes=notes, inputs=reading.files, seed=trained.model.seed)
 
 
 def _zone(source: Source, notes: Notes) -> str:
@@ -70,7 +71,7 @@ class Prediction(Result):
         return {"forecast.csv": self.forecast}
 
 
-def predict(name: str, file: PathLike, **keywords: Unpack[FileSettings]) -> Prediction:
+def predict(name: str, file: Files, **keywords: Unpack[FileSettings]) -> Prediction:
     """Forecast what follows the file's last value. The file is read as in training, unless options say otherwise."""
     from forecast.models.persistence import load
 
@@ -79,7 +80,7 @@ def predict(name: str, file: PathLike, **keywords: Unpack[FileSettings]) -> Pred
     model = load(entry, options.jobs, options.device)
     reading = _read_as_trained(given, entry.manifest()["source"], model.kind, model.known, model.observed)
     notes.absorb(reading.notes)
-    with located(str(file)):
+    with located(str(reading.source.file)):
         outlook, agrees = model.outlook(reading.frame, notes), model.agrees(reading.frame)
     days = (reading.values.last_valid_index() - model.history_.index[-1]) / (24 * HOUR)
     if days < 0:
@@ -97,7 +98,7 @@ def predict(name: str, file: PathLike, **keywords: Unpack[FileSettings]) -> Pred
         timezone=model.timezone,
         forecast=outlook.frame(),
         notes=notes,
-        inputs={given.file.name: reading.sha256},
+        inputs=reading.files,
     )
 
 
@@ -109,10 +110,12 @@ def _read_as_trained(
             f"the model was trained with the known columns {list(known)} and the observed {list(observed)}. "
             "Omit both options."
         )
-    keys = {key: getattr(given, key) or stored[key] for key in ("column", "select", "step", "timezone", "unit")}
-    reading = read_series(
-        Source(given.file, known=known, observed=observed, scale=stored["scale"], lenient=True, **keys), kind
-    )
+    taken = {key: stored[key] for key in _AS_IN_TRAINING if getattr(given, key) is None and stored.get(key)}
+    source = replace(given, known=known, observed=observed, scale=stored["scale"], lenient=True, **taken)
+    reading = read_series(source, kind)
+    listed = ", ".join(f"{key} {value}" for key, value in taken.items())
+    if listed:
+        reading.notes.assume(f"the file is read as in training, with {listed}.")
     if stored["scale"] != 1:
         reading.notes.assume(f"values are scaled by {stored['scale']:g}, as they were in training.")
     return reading
@@ -138,7 +141,7 @@ class Evaluation(Result):
 
 
 def evaluate(
-    kind: str, file: PathLike, start: DayLike, *, end: DayLike | None = None, holidays: str | None = None,
+    kind: str, file: Files, start: DayLike, *, end: DayLike | None = None, holidays: str | None = None,
     starter: bool | None = None, **keywords: Unpack[FileSettings],
 ) -> Evaluation:  # fmt: skip
     """Forecast each day from `start` (to `end`, inclusive) on past data only, and score that beside the baselines."""
@@ -154,10 +157,10 @@ def evaluate(
     if not frame[VALUE].count() or not frame.index[0] < day_start(first, zone) <= frame[VALUE].last_valid_index():
         span = f"{reading.frame.index[0]:%Y-%m-%d} to {reading.end:%Y-%m-%d}"
         raise InputError(
-            f"{file}: --from is {first:%Y-%m-%d}, and the values run from {span}. Give a day inside, before --to."
+            f"{source.file}: --from is {first:%Y-%m-%d}, and the values run from {span}. Give a day inside, before --to."
         )
     model = new_forecaster(reading, zone, holidays, options, starter)
-    with located(f"{file}, before --from {first:%Y-%m-%d}"):
+    with located(f"{source.file}, before --from {first:%Y-%m-%d}"):
         rolling = evaluation.roll(model, frame, day_start(first, zone))
     notes.absorb(model.notes_)
     if rolling.left_out:
@@ -167,7 +170,7 @@ def evaluate(
     return Evaluation(
         name=f"{reading.source.file.name}, {reading.column}", unit="per MWh" if kind == "price" else "m³/s",
         kind=kind, timezone=zone, scores=evaluation.scores(rolling, kind), forecasts=rolling.table,
-        by_lead=evaluation.by_lead(rolling), notes=notes, inputs={source.file.name: reading.sha256}, seed=options.seed,
+        by_lead=evaluation.by_lead(rolling), notes=notes, inputs=reading.files, seed=options.seed,
     )  # fmt: skip
 
 

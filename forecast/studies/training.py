@@ -53,7 +53,8 @@ def obtain(
     last, stored = frame[VALUE].last_valid_index(), store.versions(name)
     alike = [e for e in stored if (m := e.manifest()).get("settings") == wanted.settings() and m["kind"] == wanted.kind]
     ends = {entry: pd.Timestamp(entry.manifest()["data"]["last"]) for entry in alike}
-    about = {"source": asdict(reading.source) | {"file": reading.source.file.name, "column": reading.column}}
+    source = asdict(reading.source) | {"file": reading.source.file.name, "column": reading.column}
+    about = {"source": {key: value for key, value in source.items() if key != "more_files"}}
     for entry in sorted((e for e in alike if last is not None and ends[e] <= last), key=lambda e: (ends[e], e.version))[
         ::-1
     ]:

@@ -38,7 +38,7 @@ def test_every_stage_runs_and_the_score_is_the_papers_equation(finished):
     assert [one["action"] for one in result.models] == ["trained", "trained"] and not result.left_out
     lives = pd.read_csv(folder / "out/lifetimes.csv")
     assert result.appraisal.best["npv"]["mean"] == pytest.approx(lives["npv"].mean())
-    row = result.score.figures()["indicators"]
+    row = result.score.figures()
     z = 0.5578 - 1.785 * row["dscr"] - 0.237 * 0.3 - 0.008 * row["irr_pct"] + 0.018 * row["payback_years"]
     z += -1.284 * 0.5 + 0.459 * 2 + 0.167 + 0.091
     assert result.score.figures()["pd"] == pytest.approx(1 / (1 + np.exp(-z)), rel=1e-12)

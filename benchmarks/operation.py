@@ -1,0 +1,25 @@
+"""Backtests on realised prices: python benchmarks/operation.py horte|horte-no-weather|dranse [--ladder]
+
+Training is included, into a temporary store. `--ladder` adds the rules that show what each part contributes.
+"""
+
+import sys
+import tempfile
+
+from measuring import reference, timed
+
+import forecast
+
+# the project, the first day, and changes to the project
+STUDIES = {
+    "horte": ("horte", "2016-01-04", {}),
+    "horte-no-weather": ("horte", "2016-01-04", {"plant.inflow.known": None}),
+    "dranse": ("dranse", "2019-05-19", {}),
+}
+name, start, changes = STUDIES[sys.argv[1]]
+project = forecast.load_project(reference() / "cases" / "studies" / f"{name}.toml").changed(None, changes)
+with tempfile.TemporaryDirectory() as store:
+    result, seconds = timed(lambda: forecast.backtest(project, start, ladder="--ladder" in sys.argv, store=store))
+for rule, found in result.figures()["rules"].items():
+    print(f"{rule}: {found['revenue']:,.0f}, {found['capture']:.2%}")
+print(f"{len(result.daily)} days in {seconds:.0f} s")
