@@ -56,9 +56,8 @@ class River:
 def fit(river):
     sharpening = brentq(lambda s: river.bias(to_hours(river.daily, sharpening=s)).mean(), 0.5, 4, xtol=0.02)
     spread = brentq(lambda s: river.bias(to_hours(river.monthly, s)).mean(), 0, 3, xtol=0.01)
-    print(
-        f"SHARPENING = {sharpening:.2f}, WITHIN_MONTH = {WITHIN_MONTH * spread / within_month_spread(river.monthly):.2f}"
-    )
+    factor = WITHIN_MONTH * spread / within_month_spread(river.monthly)
+    print(f"SHARPENING = {sharpening:.2f}, WITHIN_MONTH = {factor:.2f}")
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ python inflow_allowance.py STORE [PROJECT...]; the forecasters are trained into 
 """
 
 import sys
-import time
 
 from measuring import reference
 
@@ -32,11 +31,14 @@ for file in sys.argv[2:] or [reference() / f"cases/studies/{name}.toml" for name
     real, knowing = trial_of(models, flow, 0), trial_of(models, flow, 0, inflow_known=True)
     print(f"{project.name}: {len(real.days)} days from {real.times[0]:%Y-%m-%d}")
     for name, changes in PLANTS.items():
-        site, began = build_site(project.changed(name, changes), Notes()), time.process_time()
+        site = build_site(project.changed(name, changes), Notes())
         print(f"  {name}", end="")
         for imbalance in (0.0, 0.1):
             both, prices = (measure_capture(site, trial, flow, shape, (40, 0), imbalance) for trial in (real, knowing))
             lost = 1 - both.revenue / prices.revenue
-            print(f"; imbalance {imbalance:.0%}: {both.revenue:.1%} captured, {lost:.1%} lost to inflow", end="")
-        flat = measure_capture(site, real, flow, shape, (0, 40), 0.0)
-        print(f"; on a tariff {1 - flat.energy:.1%} of energy ({time.process_time() - began:.0f} s)")
+            print(
+                f"; imbalance {imbalance:.0%}: {both.revenue:.1%} captured, {lost:.1%} of revenue and "
+                f"{1 - both.energy / prices.energy:.1%} of energy lost to inflow",
+                end="",
+            )
+        print()

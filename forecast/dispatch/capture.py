@@ -8,11 +8,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from forecast.dispatch.cascade import search
-from forecast.dispatch.expectation import as_end_value, plan_ahead, scenario_values
+from forecast.dispatch.cascade import Guide, search
+from forecast.dispatch.expectation import EFFORT, as_end_value, follow, plan_ahead, scenario_values
 from forecast.dispatch.problem import VOLUME, Position, Problem, Schedule
 from forecast.dispatch.routing import state_after
+from forecast.dispatch.search import moves_for
 from forecast.dispatch.season import at_mean_price
+
+RULE_TARGETS = (0.05, 0.35, 0.65, 0.9)
+_RULE_STEPS = 2000
 
 
 @dataclass(frozen=True)
@@ -76,3 +80,25 @@ def values_through_year(years: list[Problem], stage_steps: int, lead_in_stages: 
         futures = [replace(year.window(steps), end_value=value, end_volume_m3=None) for year in years]
         found[stage] = value = as_end_value(scenario_values(futures, weight, 0)[0], 0).mean(axis=0)
     return np.array([found[stage] for stage in range(stages)])
+
+
+def energy_by_rule(real: Problem, target: float) -> float:
+    """The MWh of plants on a flat price that use no forecast, with what the water that they add to storage can give.
+
+    Each runs at its best efficiency while its reservoir is above the share `target`, and harder as it fills.
+    """
+    plants = tuple(replace(plant, start_cost=0.0) for plant in real.plants)
+    real = replace(real, plants=plants, price=np.ones(real.price.shape), end_volume_m3=None, end_value=None)
+    fill, tables = np.linspace(0, 1, 21), []
+    worth = fill - np.maximum(fill - target, 0) ** 2 / 2 + 0.2 * np.minimum(fill, target)
+    for plant in plants:
+        modes, full = moves_for(plant, real, EFFORT).switch_cost.shape[1], plant.reservoir.storage_m3 / 3600
+        tables.append(np.tile(worth * full * plant.best_mw_per_m3s, (_RULE_STEPS + 1, modes, 1)))
+    state, energy = real.start, 0.0
+    for first in range(0, real.length, _RULE_STEPS):
+        part = replace(real.window(slice(first, first + _RULE_STEPS)), start=state)
+        nothing = np.zeros(part.price.shape)
+        schedule = follow(part, [table[: part.length + 1] for table in tables], Guide(nothing, nothing))
+        state, energy = state_after(schedule, part.length), energy + schedule.power_mw.sum() * real.step_hours
+    a_m3 = at_mean_price(real)[:, 1] / [plant.reservoir.storage_m3 or 1 for plant in plants]
+    return float(energy + a_m3 @ (state.volume_m3 - real.start.volume_m3))

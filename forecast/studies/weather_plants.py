@@ -29,6 +29,7 @@ class Weather:
     resource: str
     frame: pd.DataFrame
     site: dict[str, float]
+    file: str
 
 
 def weather_sections(project: Project) -> list[WeatherSection]:
@@ -81,7 +82,7 @@ def read_weather(project: Project, plant: WeatherSection, notes: Notes) -> Weath
         if reading.column != main.column:
             columns[name] = reading.values
             notes.absorb(Notes([text.replace("`column`", f"`{name}`") for text in own.assumptions], own.warnings))
-    return Weather(resource, at_step(pd.DataFrame(columns), HOUR), main.site)
+    return Weather(resource, at_step(pd.DataFrame(columns), HOUR), main.site, main.source.file.name)
 
 
 def power_of(project: Project, plant: WeatherSection, weather: Weather, notes: Notes) -> Power:

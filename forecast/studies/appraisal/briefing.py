@@ -46,15 +46,17 @@ class Briefing:
         """With the stored forecasts on which its capture is measured, training them if need be."""
         project, history = brief.project, brief.history
         surprises_cost = project.file.market.imbalance_cost or any(plant.reservoir for plant in project.hydro)
-        if history.flow is None or project.file.uncertainty.capture is not None or not surprises_cost:
+        if history.flow is None or history.prices is None or not surprises_cost:
+            return brief
+        if project.file.uncertainty.capture is not None:
             return brief
         if (key := history_key(project)) not in self._trials:
             models = stored_models(project, self.options, self.notes)
             with located(project.where):
                 self._trials[key] = trial_of(models, history.flow, self.options.seed)
-            if self._trials[key] is None and models:
+            if self._trials[key] is None:
                 self.notes.warn(
-                    "there are too few stored forecasts to measure capture on, so revenue is close to hindsight's. "
-                    "Give longer hourly records, or set uncertainty.capture."
+                    "there are too few hourly price forecasts to measure capture on, so market revenue is close to "
+                    "hindsight's. Give a longer hourly record, or set uncertainty.capture."
                 )
         return replace(brief, trial=self._trials[key])

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from forecast.dispatch.capture import Expectation, captured, values_through_year
+from forecast.dispatch.capture import RULE_TARGETS, Expectation, captured, energy_by_rule, values_through_year
 from forecast.dispatch.season import look_ahead_days
-from forecast.scenarios.record_years import RecordYears
+from forecast.scenarios.record_years import YEAR_HOURS, RecordYears
 from forecast.series.clock import DAY, HOUR
 from forecast.studies.appraisal.hydro_years import always_available, record_problem
 from forecast.studies.appraisal.production import Capture
 from forecast.studies.appraisal.trial import Trial
 from forecast.studies.site import Site
 
-_STAGE_DAYS, _MOST_YEARS = 7, 7
+_STAGE_DAYS, _MOST_YEARS, _RULE_YEARS = 7, 7, 4
 # Water that lasts much longer than this many days is worth the season's price, not this week's.
 _PRICE_MEMORY_DAYS = 60
 
@@ -19,7 +19,7 @@ _PRICE_MEMORY_DAYS = 60
 def measure_capture(
     site: Site, trial: Trial, record: RecordYears, shape: np.ndarray, pay: tuple[float, float], imbalance_cost: float
 ) -> Capture:
-    """For a plant paid a level times the price, plus a sum, as `pay` gives them; a level of 0 is a tariff.
+    """For a plant paid a level times the price, plus a sum, as `pay` gives them.
 
     `shape` is the price in each hour of `record`, whose seasons say what water is worth beyond the forecasts.
     """
@@ -28,11 +28,25 @@ def measure_capture(
     rows = np.array([[plant.name == name for name in trial.inflow] for plant in site.plants], float)
     days = [Expectation(level * d.price, rows @ d.inflow_at_close, rows @ d.inflow_at_start) for d in trial.days]
     end_values = _end_values(site, trial, record, level * shape + added, [d.price.mean() + added for d in days])
-    actual, best = captured(real, days, added, imbalance_cost if level else 0.0, end_values)
+    actual, best = captured(real, days, added, imbalance_cost, end_values)
     if best.revenue <= 0:
         return Capture()
     energy = float(actual.power_mw.sum() / best.power_mw.sum())
     return Capture(min(actual.revenue / best.revenue, 1.0), min(energy, 1.0))
+
+
+def flat_capture(site: Site, record: RecordYears, hindsight_mwh: np.ndarray) -> Capture:
+    """At a flat price a rule for the level does as well as forecasts, and can be tried on the whole record.
+
+    The rule is chosen on the first years. `hindsight_mwh` has the energy of each year.
+    """
+    whole = record_problem(site, record, np.ones(len(record.year)))
+    early = whole.window(slice(_RULE_YEARS * YEAR_HOURS))
+    earned = {target: energy_by_rule(early, target) for target in RULE_TARGETS}
+    target = max(earned, key=lambda one: earned[one])
+    energy = earned[target] if early.length == whole.length else energy_by_rule(whole, target)
+    share = min(energy / max(hindsight_mwh @ np.bincount(record.year) / YEAR_HOURS, 1e-9), 1.0)
+    return Capture(share, share)
 
 
 def _end_values(

@@ -10,7 +10,7 @@ from forecast.notes import Notes
 from forecast.plants.wind import KELVIN
 from forecast.scenarios.price_record import Shapes
 from forecast.scenarios.record_years import RecordYears
-from forecast.studies.appraisal.foresight import measure_capture
+from forecast.studies.appraisal.foresight import flat_capture, measure_capture
 from forecast.studies.appraisal.history import RIVER, History, temperature_role, weather_role
 from forecast.studies.appraisal.hydro_years import WETNESS, dispatch_record, usable_water
 from forecast.studies.appraisal.production import Capture, Producer, Warmth
@@ -55,19 +55,28 @@ def hydro_producer(
     site, flow, shapes = build_site(project, notes), history.flow, _shapes(history, history.flow)
     m3_per_mwh = 3600 * len(site.plants) / sum(plant.best_mw_per_m3s for plant in site.plants)
     running_cost = terms.om_variable_per_mwh + terms.water_fee_per_mwh + terms.water_fee_per_m3 * m3_per_mwh
-    recorded, capture = {}, {}
+    recorded, capture, given = {}, {}, project.file.uncertainty.capture
+    stores = any(plant.reservoir.storage_m3 for plant in site.plants)
     for name, way in ways_of(scheme, level, running_cost).items():
-        if name == FLAT or history.prices is not None:
-            recorded[name] = dispatch_record(site, flow, way.level * shapes.hourly + way.added, shapes.hourly)
-        else:
-            recorded[name], way = recorded[FLAT], Way(0.0, way.level)
-        capture[name] = _hydro_capture(project, site, way, trial, flow, shapes)
+        if way.level and history.prices is None:  # all hours have one price, as on a tariff
+            recorded[name], capture[name] = recorded[FLAT], capture[FLAT]
+            continue
+        recorded[name] = dispatch_record(site, flow, way.level * shapes.hourly + way.added, shapes.hourly)
+        if given is not None:
+            capture[name] = _given_capture(given, way)
+        elif not way.level:
+            capture[name] = flat_capture(site, flow, recorded[name].energy_mwh) if stores else Capture()
+        elif stores or project.file.market.imbalance_cost:
+            capture[name] = _market_capture(project, site, way, trial, flow, shapes, notes)
     if history.prices is not None:
         own, rest = shapes.same_dates.sum(), (~shapes.same_dates).sum()
         parts = [f"{own} year(s) of flow meet the prices of their own dates"] * bool(own)
         parts += [f"{rest} year(s) of flow meet the same season's prices of other years, taken in turn"] * bool(rest)
         notes.assume("; ".join(parts) + ".")
-    _explain_capture(project, trial, notes)
+    if given is not None:
+        notes.assume(f"the plant earns {given:.1%} of hindsight's revenue, as uncertainty.capture says.")
+    elif stores and ("tariff" in scheme.benefits or scheme.pool or history.prices is None):
+        notes.assume("at a flat price the reservoir follows a rule for its level, with no forecast.")
     notes.assume("hydro plants are always available: put forced outages and maintenance in finance.energy_loss.")
     return Producer(RIVER, recorded, WETNESS, usable_water(site, flow), capture)
 
@@ -77,37 +86,22 @@ def _given_capture(share: float, way: Way) -> Capture:
     return Capture(share, 1.0 if way.level else share)
 
 
-def _hydro_capture(
-    project: Project, site: Site, way: Way, trial: Trial | None, flow: RecordYears, shapes: Shapes
+def _market_capture(
+    project: Project, site: Site, way: Way, trial: Trial | None, flow: RecordYears, shapes: Shapes, notes: Notes
 ) -> Capture:
-    chance, imbalance = project.file.uncertainty, project.file.market.imbalance_cost
-    if chance.capture is not None:
-        return _given_capture(chance.capture, way)
-    stores, sells_ahead = any(plant.reservoir.storage_m3 for plant in site.plants), bool(way.level and imbalance)
-    if not stores and not sells_ahead:  # it turns what comes into power, and no surprise costs it anything
-        return Capture()
-    found = Capture()
-    if trial is not None and (way.level or trial.inflow_is_forecast):
-        found = measure_capture(site, trial, flow, shapes.hourly, (way.level, way.added), imbalance)
-    if trial is not None and trial.inflow_is_forecast:
-        return found
-    lost_energy = chance.inflow_allowance / 2 * stores
-    lost_revenue = chance.inflow_allowance if way.level else lost_energy
-    return Capture(found.revenue * (1 - lost_revenue), found.energy * (1 - lost_energy))
-
-
-def _explain_capture(project: Project, trial: Trial | None, notes: Notes) -> None:
-    chance = project.file.uncertainty
-    if chance.capture is not None:
-        notes.assume(f"the plant earns {chance.capture:.1%} of hindsight's revenue, as uncertainty.capture says.")
-        return
+    found, allowance = Capture(), project.file.uncertainty.inflow_allowance
     if trial is not None:
-        notes.assume(f"the share of hindsight's revenue earned is measured on {len(trial.days)} days of forecasts.")
-    if trial is None or not trial.inflow_is_forecast:
-        notes.assume(
-            f"with no stored inflow errors, surprises in inflow are allowed {chance.inflow_allowance:.1%} of market "
-            f"revenue and {chance.inflow_allowance / 2:.1%} of a reservoir's energy (uncertainty.inflow_allowance)."
-        )
+        pay, imbalance = (way.level, way.added), project.file.market.imbalance_cost
+        found = measure_capture(site, trial, flow, shapes.hourly, pay, imbalance)
+        notes.assume(f"the share of hindsight's market revenue is measured on {len(trial.days)} days of forecasts.")
+        if trial.inflow_is_forecast:
+            return found
+    notes.assume(
+        f"with no stored inflow errors, surprises in inflow are allowed {allowance:.1%} of market revenue "
+        "(uncertainty.inflow_allowance)."
+    )
+    spilled = allowance * any(plant.reservoir.storage_m3 for plant in site.plants)
+    return Capture(found.revenue * (1 - allowance), found.energy * (1 - spilled))
 
 
 def weather_producer(

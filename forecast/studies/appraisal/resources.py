@@ -72,12 +72,11 @@ def _driver(project: Project, series: list[Series], totals: np.ndarray, notes: N
 def load_weather(project: Project, plant: WeatherSection, notes: Notes) -> tuple[WeatherRecord, Driver, Driver | None]:
     """With the driver of the wind, the light or the measured output; and for panels, that of the air's temperature."""
     weather, natural = read_weather(project, plant, notes), "wind" if plant.kind == "wind" else "irradiance"
-    name, section = f"{weather.resource}_{plant.name}", plant.weather or plant.output
+    name = f"{weather.resource}_{plant.name}"
     response = _POWER_BY_SPEED if (plant.kind, weather.resource) == ("wind", "power") else 1.0
-    assert section is not None
     frame = completed(since(project, weather.frame, name), plant.name, notes)
     month = project.file.uncertainty.year_start_month
-    with located(f"{project.where}: plant.{'weather' if plant.weather else 'output'}.file: {section.file}"):
+    with located(f"{project.where}: plant.{'weather' if plant.weather else 'output'}.file: {weather.file}"):
         years = weather_years(frame, month, name, notes)
         if not (totals := _yearly(years, weather.resource)).min() > 0:
             raise InputError(f"all is zero in the year from {years.starts[totals.argmin()]:%Y-%m}. Blank the zeros.")

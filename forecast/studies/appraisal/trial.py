@@ -36,12 +36,12 @@ class Trial:
 def stored_models(project: Project, options: Options, notes: Notes) -> dict[str, Trained]:
     """The models of those series that are hourly: the very ones that plan tomorrow, where there is a tomorrow."""
     readings, cut = forecast_readings(project, Notes()), None
+    if (price := project.price(notes)).step > HOUR:
+        return {}
     if not obstacle(readings):
         cut = day_start(tomorrow_of(readings, project.file.timezone), project.file.timezone)
     readings = {name: r for name, r in readings.items() if name != "price"}
-    readings = {} if any(r.step > HOUR for r in readings.values()) else readings
-    if project.file.price and (price := project.price(notes)).step <= HOUR:
-        readings = {"price": price} | readings
+    readings = {"price": price} | ({} if any(r.step > HOUR for r in readings.values()) else readings)
     # A cut that would leave under a year to learn errors from is not worth the shared model.
     ends = {name: cut if cut and r.values[:cut].count() * r.step > 400 * DAY else None for name, r in readings.items()}
     return {name: project_model(project, reading, ends[name], options, notes) for name, reading in readings.items()}
@@ -76,8 +76,8 @@ def trial_of(models: dict[str, Trained], record: RecordYears, seed: int, *, infl
     """The last year of stored price forecasts, with inflow of the same dates or, failing that, the same season."""
     if not (stored := {name: _Stored(trained, seed) for name, trained in models.items()}):
         return None
-    price, flows = stored.pop("price", None), {name.removeprefix("inflow_"): one for name, one in stored.items()}
-    issues = (price or next(iter(flows.values()))).archive.issued
+    price, flows = stored.pop("price"), {name.removeprefix("inflow_"): one for name, one in stored.items()}
+    issues = price.archive.issued
     first = issues[issues >= issues[-1] - (_MOST_DAYS + 5) * DAY][0]
     if (count := (issues[-1] - first) // DAY - 5) < _FEWEST_DAYS:
         return None
@@ -87,11 +87,11 @@ def trial_of(models: dict[str, Trained], record: RecordYears, seed: int, *, infl
     if (shift := _best_shift(times, known, nearest=bool(flows))) is None:
         return None
     inflow = known.reindex(times + shift).to_numpy()
-    real = price.actual.reindex(times).to_numpy() if price else np.ones(len(times))
+    real = price.actual.reindex(times).to_numpy()
     days = {}
     for day in range(count):
         hours, time = slice(24 * day, 24 * day + _HOURS), times[24 * day]
-        prices = price.scenarios(time, time) if price else np.ones((_SCENARIOS, _HOURS))
+        prices = price.scenarios(time, time)
         flow = [[one.scenarios(time + shift, time + shift - back * HOUR) for one in flows.values()] for back in (12, 0)]
         whole = np.isfinite(inflow[hours]).all() and np.isfinite(real[hours]).all()
         if whole and prices is not None and all(paths is not None for made in flow for paths in made):

@@ -55,8 +55,8 @@ class Uncertainty(Section):
     """The share of a price shock that lasts into the next year."""
     capture: Share | None = None
     """The share of hindsight's revenue that is earned. Default: measured from the stored forecast errors."""
-    inflow_allowance: Share = 0.02
-    """Revenue lost to inflow surprises, where there is no hourly flow to measure it on."""
+    inflow_allowance: Share = 0.03
+    """Market revenue lost to inflow surprises, where there is no hourly flow to measure it on."""
     capex_overrun: Rate = 0.0
     """The mean overrun, paid by the owners."""
     capex_spread: Share = 0.0
