@@ -7,6 +7,7 @@ import os
 import tempfile
 import uuid
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -65,18 +66,20 @@ def _write_parquet(chunks: Iterable[pd.DataFrame], stream: BinaryIO, path: Path)
     table = next(tables)
     # Measured numbers seldom repeat, and looking for repeats in them takes most of the time.
     repeating = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
-    with ParquetWriter(stream, table.schema, use_dictionary=repeating) as writer:
-        writer.write_table(table)
+    with ParquetWriter(stream, table.schema, use_dictionary=repeating) as writer, ThreadPoolExecutor(1) as aside:
+        written = aside.submit(writer.write_table, table)  # while the next chunk is being worked out
         for table in tables:
-            writer.write_table(table.cast(writer.schema))
+            written.result()
+            written = aside.submit(writer.write_table, table.cast(writer.schema))
+        written.result()
 
 
 def _arrow_table(table: pd.DataFrame) -> pa.Table:
     try:
-        return pa.Table.from_pandas(table, preserve_index=False)
+        return pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
     except (pa.ArrowInvalid, pa.ArrowTypeError):  # a column of numbers and text together
         mixed = [name for name, cells in table.items() if cells.dtype == object]
-        return pa.Table.from_pandas(table.astype(dict.fromkeys(mixed, "str")), preserve_index=False)
+        return pa.Table.from_pandas(table.astype(dict.fromkeys(mixed, "str")), preserve_index=False, nthreads=1)
 
 
 def _write_csv(chunks: Iterable[pd.DataFrame], stream: BinaryIO, path: Path) -> None:

@@ -112,7 +112,7 @@ def show_scorer(result: "TrainedScorer") -> None:
     ]  # fmt: skip
     table("Calibration, out of fold", ["mean pd", "defaulted", "95% interval", "rows"], groups)
     tested = result.coefficients.dropna(subset="strength").to_dict("records")
-    forms = {"coefficient": ".4g", "std_error": ".2g", "p_value": ".2g", "strength": ".2f"}
+    forms = {"coefficient": ".4g", "std_error": ".2g", "z": ".1f", "p_value": ".2g", "effect": ".2f"}
     rows = [[one["indicator"][:50], *(number(one[key], form) for key, form in forms.items())] for one in tested]
     if rows:
         more = f" ({_COEFFICIENTS} of {len(rows)}; --out or --json gives all)" * (len(rows) > _COEFFICIENTS)

@@ -11,6 +11,7 @@ _FEWEST_ROWS = 5  # for a class, or for the blanks of a column, to get a coeffic
 _MOST_CLASSES = 30
 _FEW_VALUES = 10
 _PIECES = 5
+_SPIKE_SHARE = 0.005
 # In interquartile ranges from the quartiles. A tail that reaches beyond the first is cut at the second, Tukey's fence.
 _WILD, _FENCE = 12, 3
 
@@ -31,10 +32,18 @@ def _term(name: str, cells: pd.Series, method: str) -> Term:
     points = np.unique(np.quantile(values, np.linspace(0, 1, 101), method="nearest"))
     if method == "splines" and len(points) > 2:
         ranks = (np.searchsorted(values, points) + np.searchsorted(values, points, "right")) / 2 / len(values)
-        return Curve(name, usual, points.tolist(), ranks.tolist(), _PIECES, median, marks_blank)
+        return Curve(name, usual, points.tolist(), ranks.tolist(), _PIECES, median, marks_blank, _spike(values))
     limits = _limits(values, usual)
     held = values.clip(*limits)
     return Line(name, usual, limits, median, float(held.mean()), float(held.std() if np.ptp(held) else 1), marks_blank)
+
+
+def _spike(values: np.ndarray) -> float | None:
+    """The commonest value, if it is several times commoner than rounding makes any other."""
+    distinct, counts = np.unique(values, return_counts=True)
+    usual_count = np.sort(counts)[-min(_FEW_VALUES, len(counts))]
+    enough = max(2 * _FEWEST_ROWS, _SPIKE_SHARE * len(values), 3 * usual_count)
+    return float(distinct[counts.argmax()]) if counts.max() >= enough else None
 
 
 def _usual(name: str, values: np.ndarray) -> tuple[float, float]:

@@ -20,6 +20,7 @@ from forecast.errors import InputError, nearest
 
 # scikit-learn's C: the smaller, the more the coefficients are held back.
 _PENALTIES = {"plain": (0.01, 0.1, 1.0, 10.0), "splines": (0.03, 0.3, 1.0, 3.0)}
+_MARK_WEIGHT = 0.7
 INNER_FOLDS = 3
 _SEARCH_ROWS = 30_000
 
@@ -123,7 +124,7 @@ def _fits(
         weights = [basis @ own for basis, own in zip(bases, np.split(logistic.coef_[0], ends))]
         for term, own, mean in zip(terms, weights, means):
             if isinstance(term, Curve):  # B-splines add up to 1, so this makes the average row's contribution 0
-                own[: len(own) - term.marks_blank] -= own @ mean
+                own[: term.splines] -= own @ mean
         coefficients = np.concatenate(weights)
         yield pipeline_of(terms, coefficients, logistic.intercept_[0] - coefficients @ np.concatenate(means))
 
@@ -132,7 +133,6 @@ def _basis(term: Term) -> np.ndarray:
     """For a curve, waves over its splines that fade as 1/k², so that the penalty falls on bends and not on slope."""
     if not isinstance(term, Curve):
         return np.eye(len(term.labels))
-    count = len(term.labels) - term.marks_blank
-    waves = np.arange(1, count)
-    basis = np.cos(np.pi * np.outer(np.linspace(0, 1, count), waves)) / waves**2
-    return block_diag(basis, 0.5) if term.marks_blank else basis
+    waves = np.arange(1, term.splines)
+    basis = np.cos(np.pi * np.outer(np.linspace(0, 1, term.splines), waves)) / waves**2
+    return block_diag(basis, *[_MARK_WEIGHT] * (len(term.labels) - term.splines))

@@ -11,14 +11,16 @@ from forecast.credit.scorer import Features
 from forecast.credit.terms import Line, Term
 from forecast.notes import Notes
 
-_FIGURES = ["coefficient", "std_error", "z", "p_value", "low", "high", "strength"]
+_FIGURES = ["coefficient", "std_error", "z", "p_value", "low", "high", "effect", "strength"]
+_BOUNDLESS_ERROR = 100  # in log-odds for a standard deviation
 _REPEATED = 1e-3  # the share of a feature's variance that must be its own
 
 
 def coefficient_tests(table: pd.DataFrame, outcomes: np.ndarray, notes: Notes) -> pd.DataFrame:
     """A row for each coefficient, in the column's own unit, with its 95% interval; the intercept comes last.
 
-    They are ranked by `strength`: how far one standard deviation of the column moves the log-odds.
+    `effect` is how far one standard deviation of the column moves the log-odds. The order is by `strength`, |z|:
+    two columns that nearly repeat each other can have huge effects that cancel, and mean nothing.
     """
     terms = design(table, "plain")
     labels = Features(terms).get_feature_names_out()
@@ -27,16 +29,21 @@ def coefficient_tests(table: pd.DataFrame, outcomes: np.ndarray, notes: Notes) -
     scaled = (features - means) / np.where(spreads > 0, spreads, np.inf)
     bad, good = features[outcomes == 1], features[outcomes == 0]
     separating = (spreads > 0) & ((bad.min(axis=0) >= good.max(axis=0)) | (bad.max(axis=0) <= good.min(axis=0)))
+    tested = _independent(scaled, np.flatnonzero(~separating))
+    remarks = np.full(len(labels), "repeats other columns", object)
+    fit, runaway = _maximum_likelihood(scaled[:, tested], outcomes)
+    # Marks on a few rows each, such as blanks, can isolate some sound rows between them. The rest can still be tested.
+    marks = np.isin(features, (0, 1)).all(axis=0)
+    while fit is None and (suspects := [place for place in np.array(tested, int)[runaway] if marks[place]]):
+        separating[suspects], tested = True, [place for place in tested if place not in suspects]
+        fit, runaway = _maximum_likelihood(scaled[:, tested], outcomes)
+    remarks[separating], remarks[tested] = "separates the outcomes", ""
     if separating.any():
         notes.warn(
-            f"separation: on one side of {listed(labels[separating])} all rows have the same outcome. Such a "
-            "coefficient has no test, and only the penalty keeps it finite. Merge rare classes, or use --exclude."
+            f"separation: rows with only one outcome are singled out by {listed(labels[separating], 3)}. These are "
+            "left out of the tests, and only the penalty keeps their coefficients finite."
         )
-    tested = _independent(scaled, np.flatnonzero(~separating))
-    remarks = np.where(separating, "separates the outcomes", "repeats other columns").astype(object)
-    remarks[tested] = ""
     found = pd.DataFrame(np.nan, range(len(labels) + 1), _FIGURES)
-    fit = _maximum_likelihood(np.column_stack([np.ones(len(scaled)), scaled[:, tested]]), outcomes)
     if fit is None:
         remarks[tested] = "no estimate exists"
         notes.warn(
@@ -48,8 +55,8 @@ def coefficient_tests(table: pd.DataFrame, outcomes: np.ndarray, notes: Notes) -
         back = np.diag([1, *1 / spreads[tested]])
         back[0, 1:] = -means[tested] / spreads[tested]
         test = fit.t_test(back)
-        strength = [np.nan, *np.abs(fit.params[1:])]
-        figures = [test.effect, test.sd, test.tvalue, test.pvalue, *test.conf_int().T, strength]
+        effect, strength = [np.nan, *fit.params[1:]], [np.nan, *np.abs(fit.tvalues[1:])]
+        figures = [test.effect, test.sd, test.tvalue, test.pvalue, *test.conf_int().T, effect, strength]
         found.loc[[len(labels), *tested]] = np.column_stack([np.ravel(one) for one in figures])
     found = found.assign(remark=[*remarks, ""]).set_axis([*labels, "intercept"]).rename_axis("indicator")
     return found.sort_values("strength", ascending=False, kind="stable").reset_index()
@@ -75,14 +82,18 @@ def _independent(scaled: np.ndarray, candidates: np.ndarray) -> list[int]:
     return kept
 
 
-def _maximum_likelihood(matrix: np.ndarray, outcomes: np.ndarray) -> BinaryResultsWrapper | None:
-    """None if the coefficients run off to infinity. L-BFGS comes first, as Newton's steps from afar can overshoot."""
+def _maximum_likelihood(scaled: np.ndarray, outcomes: np.ndarray) -> tuple[BinaryResultsWrapper | None, np.ndarray]:
+    """The fit; or None, and the features whose coefficients run off to infinity."""
+    matrix = np.column_stack([np.ones(len(scaled)), scaled])
     with warnings.catch_warnings(action="ignore"):
         model = Logit(outcomes, matrix, check_rank=False)
         try:
+            # Newton's steps can overshoot from afar.
             start = model.fit(method="lbfgs", maxiter=100, disp=False, skip_hessian=True).params
             fit = model.fit(start, maxiter=25, tol=1e-6, disp=False)
-            sound = fit.mle_retvals["converged"] and np.isfinite(fit.bse).all() and fit.bse.max() < 1e3
+            sizes, directions = np.linalg.eigh(-model.hessian(fit.params))
         except (np.linalg.LinAlgError, ValueError):
-            return None
-    return fit if sound else None
+            return None, np.zeros(scaled.shape[1], bool)
+    # Where the likelihood has gone flat, the standard error is boundless.
+    runaway = (directions**2 / np.maximum(sizes, 1e-12)).sum(axis=1) > _BOUNDLESS_ERROR**2
+    return (None if runaway.any() or not fit.mle_retvals["converged"] else fit), runaway[1:]

@@ -52,7 +52,11 @@ class Line:
 
 @dataclass(frozen=True)
 class Curve:
-    """Cubic B-splines of the value's rank in the training data, so that no outlier can pull on the fit."""
+    """Cubic B-splines of the value's rank in the training data, so that no outlier can pull on the fit.
+
+    `spike` is a value that many rows share exactly, most often 0. It has a coefficient of its own, as it tends to
+    mean "none" or "not reported" rather than a point on the curve.
+    """
 
     name: str
     usual: Sequence[float]
@@ -61,19 +65,27 @@ class Curve:
     pieces: int
     fill: float
     marks_blank: bool = False
+    spike: float | None = None
+
+    @property
+    def splines(self) -> int:
+        return self.pieces + _DEGREE
 
     @property
     def labels(self) -> list[str]:
-        splines = [f"{self.name} spline {number + 1}" for number in range(self.pieces + _DEGREE)]
-        return splines + [f"{self.name} is blank"] * self.marks_blank
+        marks = [f"{self.name} is blank"] * self.marks_blank + [f"{self.name} = {self.spike}"] * (
+            self.spike is not None
+        )
+        return [f"{self.name} spline {number + 1}" for number in range(self.splines)] + marks
 
     def features(self, cells: pd.Series) -> np.ndarray:
         values = cells.to_numpy(float, na_value=np.nan)
         blank = np.isnan(values)
         rank = np.interp(np.where(blank, self.fill, values), self.values, self.ranks)
         knots = np.arange(-_DEGREE, self.pieces + _DEGREE + 1) / self.pieces
-        splines = BSpline(knots, np.eye(self.pieces + _DEGREE), _DEGREE)(rank)
-        return np.column_stack([splines] + [blank] * self.marks_blank)
+        splines = BSpline(knots, np.eye(self.splines), _DEGREE)(rank)
+        spike = [] if self.spike is None else [values == self.spike]
+        return np.column_stack([splines] + [blank] * self.marks_blank + spike)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """What capital and limits assume, said alike for tables and project files."""
 
+import numpy as np
 import pandas as pd
 
 from forecast.credit.assessment import EXPOSURE, lacking
@@ -9,7 +10,7 @@ EMPTY = "left empty"
 
 
 def explain_exposure(exposure: pd.DataFrame, maturity: bool, notes: Notes) -> None:
-    given = exposure.notna().reindex(columns=EXPOSURE, fill_value=False)
+    given = {name: exposure[name].notna().to_numpy() if name in exposure else np.False_ for name in EXPOSURE}
     capital = given["lgd"] & given["ead"]
     if (capital & ~given["correlation"]).any():
         notes.assume("where no correlation is given, the capital uses Basel's for corporate loans.")

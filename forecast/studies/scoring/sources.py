@@ -15,7 +15,7 @@ from forecast.series.table import read_table
 from forecast.studies.scoring.chunk import Chunk, plain_name
 from forecast.studies.scoring.delimited import text_chunks
 
-CHUNK_ROWS = 50_000
+CHUNK_ROWS = 100_000
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _TITLE_ROWS = 50
 

@@ -94,7 +94,7 @@ class Book:
         def brief(chosen: np.ndarray, more: list[str]) -> pd.DataFrame:
             numbers = self.rows + chosen + 1
             names = "" if ids is None else ids.iloc[chosen].astype("str").fillna("").to_numpy()
-            rows = found.iloc[chosen][_BRIEF + more].reset_index(drop=True)
+            rows = found[_BRIEF + more].iloc[chosen].reset_index(drop=True)
             return pd.concat([pd.DataFrame({"row": numbers, "id": names}), rows], axis=1)
 
         if self.rows < SHOWN:

@@ -13,7 +13,7 @@ from forecast.credit.assessment import EXPOSURE, assess, lacking
 from forecast.credit.checks import Remarks, check_exposure, check_indicators
 from forecast.credit.limits import RATINGS, rating_number
 from forecast.credit.scorer import contributions, intercept_of, terms_of
-from forecast.credit.terms import Curve, Line
+from forecast.credit.terms import Classes, Curve, Grade, Line
 from forecast.errors import InputError, nearest
 from forecast.notes import Notes
 from forecast.studies.scoring.chunk import Chunk, Numbers, column_for, plain_name
@@ -67,8 +67,9 @@ class TableScorer:
         cells = {name: chunk.cells[own].reset_index(drop=True) for name, own in self.columns.items()}
         self.numbers.settle(cells[name] for name in self.numeric)
         read = {name: self.numbers.read(cells[name], name) for name in self.numeric}
-        table = pd.DataFrame(cells | {name: values for name, (values, _) in read.items()}, copy=False)
-        exposure = table[[name for name in (*EXPOSURE, "pd") if name in table]]
+        classes = {term.name: _coded(cells[term.name]) for term in self.terms if isinstance(term, Grade | Classes)}
+        table = pd.DataFrame(classes | {name: values for name, (values, _) in read.items()}, copy=False)
+        exposure = table[[name for name in (*EXPOSURE, "pd") if name in read]]
         errors, warnings = Remarks(len(table)), Remarks(len(table))
         errors.also(chunk.errors, "the row does not have the cells of the header.")
         warnings.also(chunk.warnings, "the row has fewer cells than the header; the last are taken as blank.")
@@ -76,7 +77,7 @@ class TableScorer:
         check_indicators(self.terms, table, errors, warnings, unread={name: bad for name, (_, bad) in read.items()})
         for name, (_, unread) in read.items():
             errors.add(unread, name, cells[name], _NO_NUMBER)
-        if "rating" in exposure:
+        if "rating" in cells:
             exposure["rating"] = _ratings(cells["rating"], errors)
         if not self.terms:
             errors.add(table["pd"].isna().to_numpy() & ~read["pd"][1], "pd", None, "is blank. Fill it in.")
@@ -138,6 +139,12 @@ class TableScorer:
         for fate, counts in self._remarks.items():
             for remark, rows in counts.most_common(10):
                 self.notes.warn(f"{rows:,} {'row' if rows == 1 else 'rows'} {fate}: {remark}")
+
+
+def _coded(cells: pd.Series) -> pd.Categorical:
+    """Once, so that checking and scoring need not each go through the words."""
+    codes, distinct = pd.factorize(cells)
+    return pd.Categorical.from_codes(codes, pd.Index(list(distinct), object), validate=False)
 
 
 def _ratings(cells: pd.Series, errors: Remarks) -> np.ndarray:

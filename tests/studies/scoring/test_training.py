@@ -90,4 +90,5 @@ def test_polish_companies_reach_an_auc_of_087(reference, tmp_path):
     fitted = forecast.train_scorer(path, label="bankrupt", name="polish", store=tmp_path, jobs=1)
     assert fitted.method == "splines" and fitted.scores["auc"] >= 0.87
     assert fitted.scores["calibration_slope"] == pytest.approx(1, abs=0.15)
+    assert fitted.coefficients["p_value"].count() > 50
     assert not [text for text in fitted.notes.warnings if "label away" in text or "too few" in text]
