@@ -80,7 +80,7 @@ def _beside_hindsight(case: Case, revenue: float) -> dict[str, Any]:
     def ratio(part: np.ndarray, whole: np.ndarray) -> float | None:
         return float(part.sum() / whole.sum()) if whole.sum() > 0 else None
 
-    measure = {way: "energy_mwh" if way == FLAT else "market_mwh" for way in case.producers[0].recorded}
+    measure = {way: "energy_mwh" if way == FLAT else "market_mwh" for way in case.producers[0].capture}
     market = kept.get(MARKET) if case.history.prices is not None else None
     return {
         "hindsight": {"npv": float(present_value(flows, case.terms.discount_rate).mean()), "revenue": most},

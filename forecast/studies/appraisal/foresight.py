@@ -11,7 +11,8 @@ from forecast.studies.appraisal.production import Capture
 from forecast.studies.appraisal.trial import Trial
 from forecast.studies.site import Site
 
-_STAGE_DAYS, _MOST_YEARS, _RULE_YEARS = 7, 7, 4
+_STAGE_DAYS, _MOST_YEARS = 7, 7
+_CHOOSING_YEARS, _RULE_YEARS = 3, 15
 # Water that lasts much longer than this many days is worth the season's price, not this week's.
 _PRICE_MEMORY_DAYS = 60
 
@@ -35,18 +36,19 @@ def measure_capture(
     return Capture(min(actual.revenue / best.revenue, 1.0), min(energy, 1.0))
 
 
-def flat_capture(site: Site, record: RecordYears, hindsight_mwh: np.ndarray) -> Capture:
-    """At a flat price a rule for the level does as well as forecasts, and can be tried on the whole record.
+def rule_share(site: Site, record: RecordYears, yearly_mwh: np.ndarray) -> float:
+    """The energy of a plant on a flat price that follows a rule for its level, over `yearly_mwh`.
 
-    The rule is chosen on the first years. `hindsight_mwh` has the energy of each year.
+    At a flat price a rule does better than forecasts, and needs no model. It is chosen on the record's first years.
     """
     whole = record_problem(site, record, np.ones(len(record.year)))
-    early = whole.window(slice(_RULE_YEARS * YEAR_HOURS))
-    earned = {target: energy_by_rule(early, target) for target in RULE_TARGETS}
-    target = max(earned, key=lambda one: earned[one])
-    energy = earned[target] if early.length == whole.length else energy_by_rule(whole, target)
-    share = min(energy / max(hindsight_mwh @ np.bincount(record.year) / YEAR_HOURS, 1e-9), 1.0)
-    return Capture(share, share)
+    early = whole.window(slice(_CHOOSING_YEARS * YEAR_HOURS))
+    target = max(RULE_TARGETS, key=lambda one: energy_by_rule(early, one))
+    # What a large reservoir carries over would be missed if the years were cut short.
+    carries_over = look_ahead_days(site.plants, whole.inflow_m3s.sum(axis=0).mean()) >= 365
+    hours = np.bincount(record.year)[: None if carries_over else _RULE_YEARS]
+    energy = energy_by_rule(whole.window(slice(hours.sum())), target)
+    return energy / max(yearly_mwh[: len(hours)] @ hours / YEAR_HOURS, 1e-9)
 
 
 def _end_values(

@@ -7,14 +7,15 @@ from scipy.ndimage import uniform_filter1d
 
 from forecast.dispatch.cascade import search
 from forecast.dispatch.problem import TURBINE, Problem
-from forecast.dispatch.season import at_mean_price
+from forecast.dispatch.routing import state_after
+from forecast.dispatch.season import at_mean_price, look_ahead_days
 from forecast.finance.schemes import Output
 from forecast.scenarios.record_years import YEAR_HOURS, RecordYears
 from forecast.series.clock import HOUR
 from forecast.studies.site import Site
 
 WETNESS = np.append(0, np.geomspace(1 / 8, 8, 25))
-_EFFORT, _CASCADE_ROUNDS = 1.5, 2
+_EFFORT, _CASCADE_ROUNDS, _PIECE_HOURS = 1.25, 2, 12_000
 
 
 def always_available(site: Site) -> Site:
@@ -33,10 +34,20 @@ def record_problem(site: Site, flow: RecordYears, price: np.ndarray) -> Problem:
 
 def dispatch_record(site: Site, flow: RecordYears, price: np.ndarray, shape: np.ndarray) -> Output:
     """Each recorded year's totals with hindsight, when every hour is paid `price`; the market's prices have `shape`."""
-    schedule = search(record_problem(site, flow, price), _EFFORT, _CASCADE_ROUNDS)
-    power = schedule.power_mw.sum(axis=0)
-    hourly = power, power * shape, schedule.rows[:, TURBINE].sum(axis=0) * 3600, schedule.start_costs.sum(axis=0)
-    return Output(*(flow.yearly_sums(values) for values in hourly))
+    whole, parts = record_problem(site, flow, price), []
+    # Pieces that fit in memory, each looking so far beyond its end that the cut does not show.
+    days = look_ahead_days(site.plants, whole.inflow_m3s.sum(axis=0).mean())
+    state, length = whole.start, whole.length if days >= 365 else _PIECE_HOURS
+    for first in range(0, whole.length, length):
+        piece = replace(whole.window(slice(first, first + length + 24 * days)), start=state)
+        if first + piece.length < whole.length:
+            piece = replace(piece, end_volume_m3=None, end_value=at_mean_price(piece))
+        schedule = search(piece, _EFFORT, _CASCADE_ROUNDS)
+        hourly = schedule.power_mw, schedule.rows[:, TURBINE] * 3600, schedule.start_costs
+        parts.append(np.sum(hourly, axis=1)[:, :length])
+        state = state_after(schedule, parts[-1].shape[1])
+    power, water, start_costs = np.hstack(parts)
+    return Output(*(flow.yearly_sums(values) for values in (power, power * shape, water, start_costs)))
 
 
 def usable_water(site: Site, flow: RecordYears) -> np.ndarray:

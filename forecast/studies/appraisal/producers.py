@@ -10,7 +10,7 @@ from forecast.notes import Notes
 from forecast.plants.wind import KELVIN
 from forecast.scenarios.price_record import Shapes
 from forecast.scenarios.record_years import RecordYears
-from forecast.studies.appraisal.foresight import flat_capture, measure_capture
+from forecast.studies.appraisal.foresight import measure_capture, rule_share
 from forecast.studies.appraisal.history import RIVER, History, temperature_role, weather_role
 from forecast.studies.appraisal.hydro_years import WETNESS, dispatch_record, usable_water
 from forecast.studies.appraisal.production import Capture, Producer, Warmth
@@ -57,17 +57,26 @@ def hydro_producer(
     running_cost = terms.om_variable_per_mwh + terms.water_fee_per_mwh + terms.water_fee_per_m3 * m3_per_mwh
     recorded, capture, given = {}, {}, project.file.uncertainty.capture
     stores = any(plant.reservoir.storage_m3 for plant in site.plants)
-    for name, way in ways_of(scheme, level, running_cost).items():
-        if way.level and history.prices is None:  # all hours have one price, as on a tariff
-            recorded[name], capture[name] = recorded[FLAT], capture[FLAT]
+    ways = ways_of(scheme, level, running_cost)
+    runs_flat = "tariff" in scheme.benefits or scheme.pool is not None or history.prices is None
+    for name, way in ways.items():
+        if (name == FLAT and not runs_flat) or (name != FLAT and history.prices is None):
             continue
         recorded[name] = dispatch_record(site, flow, way.level * shapes.hourly + way.added, shapes.hourly)
         if given is not None:
             capture[name] = _given_capture(given, way)
-        elif not way.level:
-            capture[name] = flat_capture(site, flow, recorded[name].energy_mwh) if stores else Capture()
-        elif stores or project.file.market.imbalance_cost:
+        elif name == FLAT and stores:
+            capture[name] = Capture(*[min(rule_share(site, flow, recorded[name].energy_mwh), 1.0)] * 2)
+            notes.assume("at a flat price the reservoir follows a rule for its level, with no forecast.")
+        elif name != FLAT and (stores or project.file.market.imbalance_cost):
             capture[name] = _market_capture(project, site, way, trial, flow, shapes, notes)
+        else:  # it turns what comes into power, and no surprise costs it anything
+            capture[name] = Capture()
+    if history.prices is None:  # all hours have one price, as on a tariff
+        recorded, capture = dict.fromkeys(ways, recorded[FLAT]), dict.fromkeys(ways, capture[FLAT])
+    elif not runs_flat:  # only the break-even tariff asks for it
+        share = rule_share(site, flow, recorded[MARKET].energy_mwh)
+        recorded[FLAT] = replace(recorded[MARKET].times(share), start_costs=np.zeros(len(flow.starts)))
     if history.prices is not None:
         own, rest = shapes.same_dates.sum(), (~shapes.same_dates).sum()
         parts = [f"{own} year(s) of flow meet the prices of their own dates"] * bool(own)
@@ -75,8 +84,6 @@ def hydro_producer(
         notes.assume("; ".join(parts) + ".")
     if given is not None:
         notes.assume(f"the plant earns {given:.1%} of hindsight's revenue, as uncertainty.capture says.")
-    elif stores and ("tariff" in scheme.benefits or scheme.pool or history.prices is None):
-        notes.assume("at a flat price the reservoir follows a rule for its level, with no forecast.")
     notes.assume("hydro plants are always available: put forced outages and maintenance in finance.energy_loss.")
     return Producer(RIVER, recorded, WETNESS, usable_water(site, flow), capture)
 
