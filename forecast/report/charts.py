@@ -94,12 +94,14 @@ def names_axis(names: Sequence[object], most: int = 22) -> Axis:
     return axis("", range=[len(names) - 0.4, -0.6], showgrid=False, zeroline=False, ticklabelstandoff=6, **ticks)
 
 
-def rule(*, x: float | None = None, y: float | None = None, label: str = "", on: str = "y") -> dict[str, Any]:
+def rule(
+    *, x: float | None = None, y: float | None = None, label: str = "", on: str = "y", below: bool = False
+) -> dict[str, Any]:
     """A reference line across a plot; `on` is the axis of a level one."""
     place: dict[str, Any] = {"xref": "paper", "x0": 0, "x1": 1, "yref": on, "y0": y, "y1": y}
     text = {"text": literal(label), "font": {"size": 11, "color": INK}, "textangle": 0, "textposition": "end"}
     if x is None:
-        text |= {"xanchor": "right", "yanchor": "bottom"}
+        text |= {"xanchor": "right", "yanchor": "top" if below else "bottom"}
     else:
         place = {"xref": "x", "x0": x, "x1": x, "yref": "paper", "y0": 0, "y1": 1}
         text |= {"xanchor": "center", "yanchor": "bottom"}

@@ -46,5 +46,5 @@ def _digest(script: str) -> str:
 
 def _sentence(note: str, file_names: Collection[str]) -> str:
     """Notes begin in lower case. A key's or a file's name must stay so."""
-    is_word = re.match(r"(?!pd |ead |lgd )[a-z]+('s)?,? ", note) and not note.startswith(tuple(file_names))
+    is_word = re.match(r"(?!pd |ead |lgd )[a-z]+('s)? ", note) and not note.startswith(tuple(file_names))
     return capital(note) if is_word else note

@@ -3,12 +3,16 @@
 from importlib import import_module
 from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING, cast
 
-from forecast.errors import InputError
+from forecast.errors import HeadraceError, InputError
 from forecast.files import PathLike, check_target, write_whole, writing
 from forecast.report.folder import ASIDE, replace_result
 from forecast.studies.results import Result
 from forecast.table_files import table_bytes
+
+if TYPE_CHECKING:
+    from forecast.studies.appraisal.job import Appraisal
 
 PAGE, WORKBOOK = "report.html", "cash_flow.xlsx"
 # By the name of the result's type, so that saving one job's result imports nothing of the others.
@@ -31,41 +35,53 @@ def save(result: Result, out: PathLike) -> list[Path]:
     A job that has a report adds `report.html` to the folder, or a page named like the file. An appraisal adds
     `cash_flow.xlsx`. Files of an earlier result in the folder, and edited ones, move to `earlier` within it.
     """
-    check_target(Path(out), folder=not result.one_file)
-    return _to_file(result, Path(out)) if result.one_file else _to_folder(result, Path(out))
+    out = Path(out)
+    check_target(out, folder=not result.one_file)
+    tables = _one_table(result, out) if result.one_file else _all_tables(result)
+    names, reports, failure = [out.name] if result.one_file else list(tables), {}, None
+    try:
+        reports = _reports(result, names)
+    except Exception as error:  # tomorrow's bids must not be lost to a fault in a plot
+        failure = error
+    if result.one_file:
+        pages = {_place_beside(out): page for page in reports.values()}
+        write_whole({out.with_name(name): table for name, table in tables.items()} | pages)
+        written = [out, *pages]
+    else:
+        if moved := replace_result(out, tables | reports, set(result.inputs.values())):
+            result.notes.warn(f"moved to {out / ASIDE}, as edited or not part of this result: {', '.join(moved)}.")
+        written = [out / name for name in tables | reports]
+    if failure:
+        raise HeadraceError(f"{out} has the results, but the report could not be made ({failure!r}).") from failure
+    return written
 
 
-def _page(result: Result, beside: list[str]) -> bytes | None:
-    if type(result).__name__ not in _PAGES:
-        return None
-    from forecast.report.rendering import render
-
-    return render(import_module(f"forecast.report.pages.{_PAGES[type(result).__name__]}").page(result), result, beside)
+def _all_tables(result: Result) -> dict[str, bytes]:
+    return {name: table_bytes(table, Path(name)) for name, table in result.tables().items()}
 
 
-def _to_folder(result: Result, folder: Path) -> list[Path]:
-    contents = {name: table_bytes(table, Path(name)) for name, table in result.tables().items()}
-    if appraisal := result if type(result).__name__ == "Appraisal" else getattr(result, "appraisal", None):
+def _one_table(result: Result, path: Path) -> dict[str, bytes]:
+    """Nothing, if the job itself has streamed its rows to that file."""
+    written, tables = getattr(result, "written", None), result.tables()
+    if written is not None and written.resolve() == path.resolve():
+        return {}
+    if not tables:
+        raise InputError(f"{path}: the table was not kept. Run the job again with out= set to this file.")
+    return {path.name: table_bytes(next(iter(tables.values())), path)}
+
+
+def _reports(result: Result, beside: list[str]) -> dict[str, bytes]:
+    kind, found = type(result).__name__, {}
+    if appraisal := cast("Appraisal", result) if kind == "Appraisal" else getattr(result, "appraisal", None):
         from forecast.report.workbook.writing import workbook
 
-        contents[WORKBOOK] = workbook(appraisal, result.notes, result.inputs)
-    if page := _page(result, list(contents)):
-        contents[PAGE] = page
-    if moved := replace_result(folder, contents, set(result.inputs.values())):
-        result.notes.warn(f"moved to {folder / ASIDE}, as edited or not part of this result: {', '.join(moved)}.")
-    return [folder / name for name in contents]
+        found[WORKBOOK] = workbook(appraisal, result.notes, result.inputs)
+    if kind in _PAGES:
+        from forecast.report.rendering import render
 
-
-def _to_file(result: Result, path: Path) -> list[Path]:
-    written, tables, contents = getattr(result, "written", None), result.tables(), {}
-    if written is None or written.resolve() != path.resolve():
-        if not tables:
-            raise InputError(f"{path}: the table went straight to {written}, and was not kept. Copy that file.")
-        contents[path] = table_bytes(next(iter(tables.values())), path)
-    if page := _page(result, [path.name]):
-        contents[_place_beside(path)] = page
-    write_whole(contents)
-    return list(dict.fromkeys([path, *contents]))
+        page = import_module(f"forecast.report.pages.{_PAGES[kind]}").page(result)
+        found[PAGE] = render(page, result, [*beside, *found])
+    return found
 
 
 def _place_beside(table: Path) -> Path:

@@ -8,6 +8,7 @@ import pandas as pd
 from forecast.report.charts import Axis, axis
 from forecast.series.clock import HOUR
 
+_DAY_MS = 86_400_000
 _MOST_TICKS = 7  # as many as fit on a phone
 
 
@@ -67,9 +68,10 @@ def step_between(times: Any) -> pd.Timedelta:
     return (distinct[1:] - distinct[:-1]).min() if len(distinct) > 1 else HOUR
 
 
-def days_axis(zone: str) -> Axis:
+def days_axis(zone: str, days: int) -> Axis:
     stops = [
-        {"dtickrange": [None, 86_400_000 * 27], "value": "%e %b\n%Y"},
+        {"dtickrange": [None, 27 * _DAY_MS], "value": "%e %b\n%Y"},
         {"dtickrange": ["M1", None], "value": "%b\n%Y"},
     ]
-    return axis(f"Day ({zone})", type="date", hoverformat="%a %e %b %Y", tickformatstops=stops)
+    ticks: dict[str, Any] = {"dtick": _DAY_MS} if days <= _MOST_TICKS else {}
+    return axis(f"Day ({zone})", type="date", **ticks, hoverformat="%a %e %b %Y", tickformatstops=stops)

@@ -5,6 +5,7 @@ import os
 import select
 import shutil
 import subprocess
+import time
 
 import pytest
 
@@ -57,12 +58,12 @@ class Browser:
         self.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
 
     def open(self, path, width=1200):
+        self.call("Page.navigate", url="about:blank")  # or the last page would be redrawn at the new width
         self.resize(width)
         self.events.clear()
         self.call("Page.navigate", url=path.resolve().as_uri())
-        while not self.said("Page.loadEventFired"):
-            self.events.append(self._receive())
-        self.resize(width)
+        while not self.evaluate("location.protocol == 'file:' && document.readyState == 'complete'"):
+            time.sleep(0.05)
 
     def said(self, *methods):
         return [event["params"] for event in self.events if event.get("method") in methods]

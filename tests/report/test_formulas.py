@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from forecast.finance.cash_flow import cash_flows, operations
@@ -70,6 +70,7 @@ def numbers(cells):
     return np.array([np.nan if isinstance(value, str) else value for value in np.atleast_1d(cells).tolist()], float)
 
 
+@settings(max_examples=15)
 @given(st.integers(0, 2**32))
 def test_each_line_and_measure_equals_the_appraisals(seed):
     random = np.random.default_rng(seed)

@@ -12,6 +12,7 @@ import plotly.graph_objects as go
 import pytest
 
 import forecast
+from forecast.notes import Notes
 from tests.study import MONEY, OPERATING, PLANT, write_study
 
 HOSTILE = "=1+1 </script><img src=x>"
@@ -34,7 +35,7 @@ price_level_per_mwh = 50
 """
 TITLES = {
     "run": ["Distribution of the NPV", "Flow duration", "Debt service cover", "Mean NPV with one input moved",
-            "What drives the score", "Price, power and level", "Bid curves", "last week's forecasts", "Band calibration"],
+            "What drives the score", "Price, power and level", "Bid curves", "last week's", "Band calibration"],
     "appraise": ["NPV of each variant", "Distribution of the NPV", "The owners' cash flow"],
     "backtest": ["Cumulative revenue", "Price, power and level"],
     "hindsight": ["The whole period", "A typical week"],
@@ -99,7 +100,8 @@ PLOTS = """[...document.querySelectorAll("figure")].map(figure => {
     const plot = figure.querySelector(".plot"), svg = plot.querySelector("svg");
     const marks = [...plot.querySelectorAll(".trace path, .hm image")].map(mark => mark.getBBox());
     return {title: figure.querySelector("h3").textContent, fits: Math.abs(svg.clientWidth - plot.clientWidth) < 2,
-            marks: marks.filter(box => box.width + box.height > 0).length, x: plot.querySelector(".xtitle").textContent};
+            marks: marks.filter(box => box.width + box.height > 0).length,
+            x: plot.querySelector(".xtitle").textContent};
 })"""
 
 
@@ -154,6 +156,13 @@ def test_the_answer_has_the_results_own_numbers(results, pages):
     assert f"{backtest.figures()['capture']:.1%} of what hindsight could" in answer_of(pages["backtest"])
     assert f"held {evaluation.scores['coverage'][90]:.1%} of the outcomes" in answer_of(pages["evaluate"])
     assert "2 of 3 rows could be scored" in answer_of(pages["score"])
+
+
+def test_a_warning_stands_at_the_top_and_names_keep_their_case(results, tmp_path):
+    notes = Notes(warnings=["the record is short.", "finance.capex is low.", "my flow.csv has gaps.", "a fourth."])
+    answer = answer_of(saved(replace(results["score"], notes=notes, inputs={"my flow.csv": "0"}), tmp_path))
+    assert re.findall("<li>(.*?)</li>", answer) == ["The record is short.", *notes.warnings[1:3]]
+    assert "See all 4" in answer
 
 
 def test_a_day_of_25_hours_is_drawn_in_local_time(results, pages):

@@ -108,3 +108,11 @@ def test_saving_a_reading_or_a_tables_scores_does_not_import_pytorch(tmp_path):
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     assert done.stdout.strip() == "False", done.stderr
     assert [path.name for path in tmp_path.glob("*.html")] == ["scores.html"]
+
+
+def test_a_fault_in_the_page_is_raised_after_the_tables_are_safe(tmp_path, monkeypatch):
+    (tmp_path / "book.csv").write_text(BOOK)
+    monkeypatch.setattr("forecast.report.pages.scores.page", lambda result: 1 / 0)
+    with pytest.raises(forecast.HeadraceError, match="has the results, but the report could not be made"):
+        forecast.save(forecast.score(tmp_path / "book.csv"), tmp_path / "scores.csv")
+    assert pd.read_csv(tmp_path / "scores.csv")["pd"].between(0, 1).all()

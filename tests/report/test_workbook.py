@@ -135,6 +135,7 @@ def recalculated(saved, recalculate, tmp_path_factory):
     folder = tmp_path_factory.mktemp("edited")
     edits = {name: ("alone", cells) for name, (cells, _) in EDITS.items()}
     edits |= {"alone": ("alone", {}), "first": ("variants", {"variant": 1}), "second": ("variants", {"variant": 2})}
+    edits["impossible"] = "alone", {"construction_years": 9, "tenor_years": 17}
     for name, (source, cells) in edits.items():
         book = openpyxl.load_workbook(saved[source][2])
         for key, value in cells.items():
@@ -168,10 +169,15 @@ def test_a_changed_input_gives_what_a_new_appraisal_does(saved, recalculated, ed
     assert again.best["base_case"]["npv"] != pytest.approx(before.best["base_case"]["npv"])
     assert_same_results(book, again.best)
     assert cell(book, "check_agrees").value.startswith("No")
-    assert [cell(book, f"check_{name}").value for name in ("years", "tenor", "priced", "cash")] == ["OK"] * 4
+    assert [cell(book, f"check_{name}").value for name in ("years", "output", "tenor", "priced", "cash")] == ["OK"] * 5
     if edit == "two roots":
         assert any("base case has several IRRs" in warning for warning in again.notes.warnings)
     assert (cell(book, "equity_irr").value == "none") == (edit == "no root")
+
+
+def test_the_checks_say_when_inputs_do_not_fit_together(recalculated):
+    said = [cell(recalculated["impossible"], f"check_{name}").value for name in ("years", "tenor")]
+    assert said == ["No: shorten construction or delay", "No: mend the tenor or the grace"]
 
 
 def test_one_cell_chooses_the_variant(saved, recalculated):

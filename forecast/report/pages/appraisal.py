@@ -95,4 +95,10 @@ def _keys(result: "Appraisal") -> list[Key]:
                 "Minimum DSCR", "P50", (number(best["min_dscr"]["p50"], 2), "times"), number(best["min_dscr"]["p90"], 2)
             ),
         ]
-    return [*keys, Key("Discounted payback", *((number(payback, 1), "years") if exists(payback) else ("never", "")))]
+    return [
+        *keys,
+        Key(
+            "Discounted payback" + ", P50" * (not certain),
+            *((number(payback, 1), "years") if exists(payback) else ("never", "")),
+        ),
+    ]

@@ -8,7 +8,7 @@ from forecast.report import charts
 from forecast.report.pages import operation
 from forecast.report.parts import Chart, Key, Page, Section, Table
 from forecast.report.timeline import days_axis
-from forecast.report.wording import Scale, amount, counted, day, in_parts, number, percent
+from forecast.report.wording import Scale, amount, counted, in_parts, number, percent, period
 
 if TYPE_CHECKING:
     from forecast.studies.backtesting import Backtest
@@ -43,7 +43,7 @@ def page(result: "Backtest") -> Page:
             comparisons.append(f"{amount(abs(gain), money)}{share} {'more' if gain >= 0 else 'less'} than {words}")
     captured = f", or {percent(figures['capture'])} of what hindsight could" if totals["hindsight"] > 0 else ""
     answer = [
-        f"Over {counted(len(daily), 'day')} from {day(daily.index[0])} to {day(daily.index[-1])}, bidding on what was "
+        f"Over {counted(len(daily), 'day')} {period(daily.index[0], daily.index[-1])}, bidding on what was "
         f"known at the time would have earned {amount(own, money)} after imbalance costs{captured}.",
         f"That is {', and '.join(comparisons)}.",
     ]
@@ -87,7 +87,7 @@ def _cumulative(title: str, caption: str, daily: pd.DataFrame, result: "Backtest
         for rule in daily
     ]
     y = charts.axis(f"Cumulative, {scale.unit}", rangemode="tozero")
-    return charts.chart(title, caption, traces, days_axis(result.timezone), y)
+    return charts.chart(title, caption, traces, days_axis(result.timezone, len(x)), y)
 
 
 def _months(daily: pd.DataFrame, money: str) -> Table | None:

@@ -25,13 +25,17 @@ def bids_section(bids: pd.DataFrame, expected: pd.Series, currency: str, zone: s
     """`expected` is the price that the schedule was planned at, by time."""
     curves = {time: curve[["price", "power_mw"]].to_numpy().T for time, curve in bids.groupby("time")}
     times, step = pd.DatetimeIndex(list(curves)), step_between(list(curves))
-    expected = expected.reindex(times)
+    expected, clock = expected.reindex(times), Timeline(times[0], times[-1] + step, zone)
+    x, price_title = clock.middles(times, step), f"Cleared price, {currency}/MWh"
+    if not any(np.ptp(power) for _, power in curves.values()):
+        fixed = charts.bars(x, [power[0] for _, power in curves.values()], "Offered", charts.MAIN)
+        plot = charts.chart("What is offered", "", [fixed], clock.axis(), charts.axis("Offered, MW"), height=240)
+        return Section("Bids", "Each step offers one quantity, whatever price clears.", [plot])
     # The first and last points lie at the exchange's limits, far from where anything changes.
     telling = np.concatenate([expected.dropna(), *(price[1:-1] for price, _ in curves.values())])
     margin = max(0.06 * np.ptp(telling), 0.05 * np.abs(telling).max(), 1.0)
     low, high = telling.min() - margin, telling.max() + margin
-    grid, clock = np.linspace(low, high, 160), Timeline(times[0], times[-1] + step, zone)
-    x, price_title = clock.middles(times, step), f"Cleared price, {currency}/MWh"
+    grid = np.linspace(low, high, 160)
     offered = np.array([np.interp(grid, *curve) for curve in curves.values()]).T
     bar = {"title": {"text": "MW"}, "thickness": 10, "outlinewidth": 0, "xpad": 4}
     surface = {
@@ -48,12 +52,7 @@ def bids_section(bids: pd.DataFrame, expected: pd.Series, currency: str, zone: s
         shown = np.array([low, *price[(price > low) & (price < high)], high])
         label = labels[row]
         lines.append(charts.line(shown, np.interp(shown, price, power), label, *style))
-    responsive = any(np.ptp(power[price > 0]) > 0 for price, power in curves.values() if (price > 0).any())
-    lead = (
-        "Bids are curves: more is sold if the price clears high, and water is kept if it clears low."
-        if responsive
-        else "Each step offers one quantity, whatever positive price clears."
-    )
+    lead = "Bids are curves: more is sold if the price clears high, and water is kept if it clears low."
     return Section("Bids", lead, [
         charts.chart("What is offered, at each time and price", "Darker is more. The line is the expected price.",
                      [surface, planned], clock.axis(), charts.axis(price_title, range=[low, high]), half=True,

@@ -89,7 +89,7 @@ def _dscr(result: "Appraisal", flows: pd.DataFrame) -> Chart:
     if not is_certain(result):
         traces = charts.band(bands.index, bands["dscr_p90"], bands["dscr_p10"], "From P90 to P10", MAIN) + traces
         traces.append(charts.line(bands.index, bands["dscr_p90"], "P90", ADVERSE, "dash", width=1.5))
-    marks = [charts.rule(y=1, label="service just covered")]
+    marks = [charts.rule(y=1, label="service just covered", below=True)]
     if (lockup := result.base_cases[result.best["name"]].terms.debt.lockup_dscr) > 1:
         traces.append(charts.line(bands.index, [lockup] * len(bands), "Dividend lock-up", GREY, width=1))
     thin = chance((of_best(result, result.lifetimes)["min_dscr"] < 1).mean())

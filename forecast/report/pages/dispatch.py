@@ -71,7 +71,7 @@ def _ahead(result: "Dispatch") -> Page:
         f"At the expected prices and inflow, this schedule is worth {amount(result.revenue, money)}. "
         f"None that leaves as much water can earn more than {amount(result.upper_bound, money)}."
     )
-    parts = [
+    parts: list[Chart | Table] = [
         operation.in_steps(f"Price, power and level on {day(first)}", "", schedule, result.plants, money, zone),
         operation.water_table(schedule, money),
         operation.steps_table(schedule, money, zone),

@@ -22,7 +22,7 @@ _STATISTICS = {
     "yearly_persistence": "Correlation with the year before",
 }
 _MOST_ROWS = 100
-_UNITS = {"inflow": "m³/s", "wind": "m/s", "irradiance": "W/m²", "power": "MW"}
+_UNITS = {"inflow": "m³/s", "wind": "m/s", "irradiance": "W/m²", "temperature": "°C", "power": "MW"}
 
 
 def energy_section(result: "Appraisal") -> Section:
@@ -32,10 +32,11 @@ def energy_section(result: "Appraisal") -> Section:
     factor = f", a capacity factor of {percent(mean / 8766 / sum(known))}" if len(known) == len(capacities) else ""
     lead = f"Over its life the project sells {number(mean)} MWh a year on average{factor}."
     if levels["one_year"]["p90"] < levels["one_year"]["p50"]:
-        lead += f" One year in ten falls below {number(levels['one_year']['p90'])} MWh."
+        lead += f" The P90 of a single year is {number(levels['one_year']['p90'])} MWh."
+    caption = "Where output changes with age or with the scheme, these are the first year and the first ten."
     spans = {"one_year": "In one year", "ten_years": "Mean of ten years"}
     rows = [[spans[span], *map(number, row.values())] for span, row in levels.items()]
-    table = Table("Energy sold, MWh a year", ["", *(level.upper() for level in levels["one_year"])], rows)
+    table = Table("Energy sold, MWh a year", ["", *(level.upper() for level in levels["one_year"])], rows, caption)
     duration = None if result.flow_duration is None else _duration(result, result.flow_duration)
     record = record_table(result.resources)
     return Section(
@@ -120,4 +121,4 @@ def record_table(resources: pd.DataFrame | None) -> Table | None:
     caption = "The simulated lifetimes should resemble the record. A spread is a standard deviation over the mean."
     caption += " resources.csv has the other series." * (len(rows) < len(resources))
     header = ["Series", "Statistic", "Recorded", "Simulated"]
-    return Table("The record beside the simulation", header, rows, caption, words=(0, 1), folded=len(rows) > 15)
+    return Table("The record beside the simulation", header, rows, caption, words=(0, 1), folded=len(rows) > 10)

@@ -7,11 +7,12 @@ import pandas as pd
 from forecast.report import charts
 from forecast.report.pages import fans
 from forecast.report.parts import Chart, Key, Page, Section, Table
-from forecast.report.wording import capital, counted, day, exists, number, percent, rounded
+from forecast.report.wording import capital, counted, day, exists, number, percent, period, rounded
 
 if TYPE_CHECKING:
     from forecast.studies.forecasting import Evaluation
 
+_ENOUGH_DAYS = 30
 _RIVALS = {
     "naive": ("the naive forecast", charts.GREY, "dot"),
     "autoregression": ("autoregression", charts.OTHER, "dash"),
@@ -44,9 +45,10 @@ def page(result: "Evaluation") -> Page:
         verdict = f"That is {percent(saving)} less than the best baseline, {_rival(best)[0]}: a lead {sure}."
     honest = "about right" if abs(inside[90] - 0.9) <= 0.03 else "too narrow" if inside[90] < 0.9 else "too wide"
     answer = [
-        f"In {counted(scores['forecasts'], 'daily forecast')} from {day(local.min())} to {day(local.max())}, each made "
+        f"In {counted(scores['forecasts'], 'daily forecast')} {period(local.min(), local.max())}, each made "
         f"on past data only, the {result.kind} was missed by {rounded(scores['mae'])} {unit} on average. {verdict}",
-        f"The 90% band held {percent(inside[90])} of the outcomes, so it was {honest}.",
+        f"The 90% band held {percent(inside[90])} of the outcomes"
+        + (f", so it was {honest}." if scores["forecasts"] >= _ENOUGH_DAYS else "; so few days cannot judge it."),
     ]
     keys = [
         Key(
@@ -105,7 +107,7 @@ def _baselines(result: "Evaluation") -> Table:
     return Table("Mean error of each forecaster", header, rows, caption, marked=0)
 
 
-def _errors(result: "Evaluation") -> list[Chart]:
+def _errors(result: "Evaluation") -> list[Chart | None]:
     table, rivals = result.forecasts, list(result.scores["baselines"])
 
     def lines(x: pd.Index, errors: pd.DataFrame) -> list[charts.Trace]:
@@ -116,14 +118,16 @@ def _errors(result: "Evaluation") -> list[Chart]:
 
     errors = table[["forecast", *rivals]].sub(table["actual"], axis=0).abs().rename(columns={"forecast": "model"})
     local = table["issued"].dt.tz_convert(result.timezone).dt.tz_localize(None)
-    span, period = ("month", "MS") if (local.max() - local.min()).days > 100 else ("day", "D")
-    in_time, by_lead = errors.set_axis(local).resample(period).mean(), result.by_lead.set_index("lead_hours")
+    span, frequency = ("month", "MS") if (local.max() - local.min()).days > 100 else ("day", "D")
+    in_time, by_lead = errors.set_axis(local).resample(frequency).mean(), result.by_lead.set_index("lead_hours")
     y = charts.axis(f"Mean error, {result.unit}", rangemode="tozero")
     dates = charts.axis(
         f"{span.capitalize()} of issue", type="date", nticks=5, hoverformat="%e %b %Y"[3 * (span == "month") :]
     )
+    days = in_time.index.strftime("%Y-%m-%d")
+    over_time = charts.chart(f"Error by {span}", "", lines(days, in_time), dates, y, half=True)
     return [
         charts.chart("Error by hours ahead", "", lines(by_lead.index, by_lead),
                      charts.axis("Hours after midnight", dtick=6), y, half=True),
-        charts.chart(f"Error by {span}", "", lines(in_time.index.strftime("%Y-%m-%d"), in_time), dates, y, half=True),
+        over_time if len(in_time) > 3 else None,
     ]  # fmt: skip

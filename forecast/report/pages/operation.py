@@ -62,7 +62,8 @@ def in_steps(title: str, caption: str, schedule: pd.DataFrame, plants: Plants, c
         sold = schedule.groupby("time")["sold_mw"].sum(min_count=1)
         traces.append(charts.line(edged, np.pad(sold, 1, "edge"), "Sold", INK, steps=True, yaxis="y2", width=1.2))
     capacity = sum(plant["capacity_mw"] for plant in plants)
-    panels = [charts.axis(f"Price, {currency}/MWh"), charts.axis("Power, MW", range=[0, 1.16 * capacity])]
+    prices = charts.axis(f"Price, {currency}/MWh", rangemode="normal" if np.ptp(price) else "tozero")
+    panels = [prices, charts.axis("Power, MW", range=[0, 1.16 * capacity])]
     shapes = [charts.rule(y=capacity, label="capacity", on="y2")]
     if found := _levels(schedule, plants):
         traces += _level_lines(clock.ends(power.index, step), found[0], plants)
@@ -85,8 +86,8 @@ def in_days(title: str, schedule: pd.DataFrame, plants: Plants, currency: str, z
         traces += _level_lines(x, found[0].groupby(days).mean(), plants, 1.3)
         panels, shapes = [*panels, found[1]], found[2]
     return charts.chart(
-        title, "Means of each day.", traces, days_axis(zone), *panels, height=70 + 135 * len(panels), shapes=shapes,
-        bargap=0,
+        title, "Means of each day.", traces, days_axis(zone, len(x)), *panels, height=70 + 135 * len(panels),
+        shapes=shapes, bargap=0,
     )  # fmt: skip
 
 

@@ -1,6 +1,6 @@
 """The page of `portfolio`."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -77,7 +77,10 @@ def _held(weights: pd.Series) -> pd.Series:
 
 def _frontier(result: "Portfolio", risk: str) -> Chart:
     curve, projects = result.frontier if risk == "std" else result.cvar_frontier, result.projects
-    labels = {"hovertext": [charts.literal(name) for name in projects["project"]], "hoverinfo": "text+x+y"}
+    labels: dict[str, Any] = {
+        "hovertext": [charts.literal(name) for name in projects["project"]],
+        "hoverinfo": "text+x+y",
+    }
     if len(projects) <= _FEW:
         middle = (projects[risk].max() + min(projects[risk].min(), curve[risk].min())) / 2
         sides = [f"bottom {'left' if value > middle else 'right'}" for value in projects[risk]]
@@ -105,7 +108,7 @@ def _weights(result: "Portfolio") -> Chart | None:
     weights, x = result.frontier[result.names], 100 * result.frontier["mean"]
     if np.ptp(x) < 1e-9:
         return None
-    largest = _held(weights.max()).index[: len(SERIES)]
+    largest = _held(weights.mean()).index[: len(SERIES)]
     shown = [(name, weights[name], colour) for name, colour in zip(largest, SERIES)]
     if (rest := weights.drop(columns=largest).sum(axis=1)).max() >= _LEAST_WEIGHT:
         shown.append(("All others", rest, GREY))
@@ -123,11 +126,12 @@ def _weights(result: "Portfolio") -> Chart | None:
 
 def _mixes(result: "Portfolio", mixes: pd.DataFrame) -> Table:
     mixes = mixes.loc[[mix for mix in _MIXES if mix in mixes.index]]
+    held = mixes.iloc[0][_held(mixes[result.names].max()).index].sort_values(ascending=False, kind="stable").index
     rows = [
         ["Mean return", *map(percent, mixes["mean"])],
         ["Spread, points", *map(_points, mixes["std"])],
         [_worst(result), *map(percent, mixes["cvar"])],
-        *([f"Weight of {name}", *map(percent, mixes[name])] for name in _held(mixes[result.names].max()).index),
+        *([f"Weight of {name}", *map(percent, mixes[name])] for name in held),
     ]
     return Table("The marked mixes", ["", *(_MIXES[mix][0] for mix in mixes.index)], rows)
 

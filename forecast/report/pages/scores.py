@@ -26,13 +26,15 @@ def page(result: "Scores") -> Page:
     answer = (
         f"{result.scored:,} of {counted(rows, 'row')} could be scored"
         if result.failed
-        else f"{counted(rows, 'row')} scored"
+        else f"{counted(rows, 'row')} {'was' if rows == 1 else 'were'} scored"
     )
     answer += f", with a mean default probability of {chance(result.mean_pd)}." if result.scored else "."
     known = [
-        f"{label.lower()} {amount(totals[name], money)}" for name, label in _TOTALS.items() if exists(totals[name])
+        f"an {label.lower()} of {amount(totals[name], money)}"
+        for name, label in _TOTALS.items()
+        if exists(totals[name])
     ]
-    answer += f" The book's totals are: {listed(known)}." * bool(known)
+    answer += f" In all, the book has {listed(known)}{'' if money else ', in its own currency'}." * bool(known)
     keys = [Key("Mean default probability", chance(result.mean_pd), "", "each row counts once")]
     keys += [Key(label, *in_parts(totals[name], money)) for name, label in _TOTALS.items() if exists(totals[name])]
     if len(keys) < 4:
@@ -71,9 +73,9 @@ def _book(result: "Scores") -> Section:
     names = [charts.literal(band.split()[0]) for band in bands["rating_band"]]
     axes = charts.axis("Rating band", tickvals=x.tolist(), ticktext=names), charts.axis("Share, %")
     plot = charts.chart("The book by rating band", "", traces, *axes, barmode="group", height=250)
-    columns = {"Band": bands["rating_band"], "Rows": map(number, bands["rows"])} | _amounts(
-        bands, _AMOUNTS, result.currency
-    )
+    used = bands[bands["rows"] > 0]
+    columns = {"Band": used["rating_band"], "Rows": map(number, used["rows"])}
+    columns |= _amounts(used, _AMOUNTS, result.currency)
     parts: list[Chart | Table] = [plot, _table("Totals by band", columns)]
     if result.totals_by_currency:
         totals = pd.DataFrame(result.totals_by_currency, dtype=float).T
@@ -94,10 +96,11 @@ def _largest(result: "Scores") -> Section:
     } | _amounts(rows, _AMOUNTS | {"limit": "Limit"}, result.currency)
     if rows["limit"].notna().any():
         columns["Limit set by"] = rows["limit_reason"].astype(object).fillna("").replace("k_factor", "K factor")
+    caption = "Each amount is in its own row's currency." * bool(result.totals_by_currency)
     lead, total = "", result.totals.get(result.ranked_by.removesuffix("_amount"))
     if total and len(rows) > 5:
         lead = f"The five largest make up {percent(rows[result.ranked_by].head(5).sum() / total, 0)} of the {by}."
-    return Section("The largest risks", lead, [_table(f"The first {len(rows)}, by {by}", columns)])
+    return Section("The largest risks", lead, [_table(f"The first {len(rows)}, by {by}", columns, caption)])
 
 
 def _drivers(result: "Scores") -> Section | None:

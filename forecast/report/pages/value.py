@@ -1,5 +1,6 @@
 """What a project is worth: the spread of its NPV, its variants, what moves it, and what support adds."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,7 +32,7 @@ def value_section(result: "Appraisal") -> Section:
     best, money, certain = result.best, result.currency, is_certain(result)
     scale = Scale.of([best[name][part] for name in ("npv", "unlevered_npv") for part in _PARTS], money)
     yearly = Scale.of([best["revenue"][part] for part in _PARTS], money)
-    measures = [
+    measures: list[tuple[str, str, Callable[[Any], str]]] = [
         (f"Equity NPV, {scale.unit}", "npv", scale),
         ("Equity IRR", "irr", percent),
         (f"Unlevered NPV, {scale.unit}", "unlevered_npv", scale),
@@ -40,10 +41,12 @@ def value_section(result: "Appraisal") -> Section:
         ("Discounted payback, years", "payback_years", lambda v: number(v, 1) if exists(v) else "never"),
         (f"LCOE, {money}/MWh", "lcoe_per_mwh", lambda v: number(v, 2)),
     ]
+    if not best["base_case"]["debt"]:
+        measures = [one for one in measures if not one[1].startswith("unlevered")]
     parts = ("p50",) if certain else _PARTS
     rows = [[label, *(show(best[name][part]) for part in parts)] for label, name, show in measures]
     if not certain and not exists(best["payback_years"]["mean"]):
-        rows[5][1] = "n/a"  # some lifetimes never pay back
+        rows[-2][1] = "n/a"  # some lifetimes never pay back
     caption = "P90 is exceeded nine times in ten, so for payback and LCOE the cautious figure is P10." * (not certain)
     table = Table("Returns", ["", *(["Value"] if certain else ["Mean", "P90", "P50", "P10"])], rows, caption)
     lead = "The lifetimes do not differ, so these figures say nothing of risk."
@@ -58,7 +61,7 @@ def value_section(result: "Appraisal") -> Section:
 def _distribution(result: "Appraisal") -> Chart:
     best, npv = result.best, of_best(result, result.lifetimes)["npv"].to_numpy()
     scale, (low, high) = Scale.of(npv, result.currency), np.quantile(npv, [0.001, 0.999])
-    width = ((high - low) or np.ptp(npv)) / 44
+    width = ((high - low) or np.ptp(npv)) / np.clip(np.sqrt(len(npv)), 8, 44)
     # Bins are counted from zero, so that none holds both gains and losses.
     bins, counts = np.unique(np.floor(np.clip(npv, low - width, high + width) / width), return_counts=True)
     x, share = (bins + 0.5) * width / scale.factor, 100 * counts / len(npv)

@@ -6,7 +6,7 @@ row, `x` is the cell in the same column, `x[-1]` and `x[+1]` are its neighbours,
 
 import ast
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -32,10 +32,13 @@ _OPERATORS: dict[type, tuple[str, int, Callable[[Any, Any], Any]]] = {
 }
 
 
-def _numbers(arguments: tuple[Any, ...]) -> Iterator[float]:
+def _over(reduce: Callable[[list[float]], Any]) -> Callable[..., Any]:
     """As in a spreadsheet, text in a range is passed over."""
-    for argument in arguments:
-        yield from (value for value in np.atleast_1d(argument).tolist() if not isinstance(value, str))
+
+    def function(*arguments: Any) -> Any:
+        return reduce([cell for one in arguments for cell in np.atleast_1d(one).tolist() if not isinstance(cell, str)])
+
+    return function
 
 
 def _irr(flows: np.ndarray, guess: float) -> float:
@@ -45,16 +48,16 @@ def _irr(flows: np.ndarray, guess: float) -> float:
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "ABS": abs,
     "AND": lambda *tests: all(tests),
-    "AVERAGE": lambda *cells: np.mean(list(_numbers(cells))),
-    "COUNT": lambda *cells: len(list(_numbers(cells))),
+    "AVERAGE": _over(np.mean),
+    "COUNT": _over(len),
     "INDEX": lambda row, place: row[int(place) - 1],
     "IRR": _irr,
     "ISNUMBER": lambda value: not isinstance(value, str),
     "MATCH": lambda value, row, exact: list(row).index(value) + 1,
-    "MAX": lambda *cells: max(_numbers(cells), default=0.0),
-    "MIN": lambda *cells: min(_numbers(cells), default=0.0),
+    "MAX": _over(max),
+    "MIN": _over(min),
     "OR": lambda *tests: any(tests),
-    "SUM": lambda *cells: sum(_numbers(cells)),
+    "SUM": _over(sum),
     "SUMPRODUCT": lambda *rows: float(np.prod(rows, axis=0).sum()),
 }
 

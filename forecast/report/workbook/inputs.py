@@ -35,13 +35,21 @@ class Cases:
         self.kinds = {kind for case in cases for kind in case.scheme.benefits}
         self.ways = [way for way in WAYS if any(_differs(case, way) for case in cases)]
         self.pool = any(case.scheme.pool for case in cases)
+        if MARKET in self.ways and "tariff" not in self.kinds and not self.pool:
+            self.ways.remove(FLAT)
         self.market = any(case.price.any() for case in cases)
 
     def given(
-        self, name: str, label: str, unit: str, source: str | Callable[[BaseCase], Any], *rest: Any, note: str = ""
+        self,
+        name: str,
+        label: str,
+        unit: str,
+        source: str | Callable[[BaseCase], Any],
+        allowed: Sequence[Any] = (),
+        note: str = "",
     ) -> Given:
         read = attrgetter(source) if isinstance(source, str) else source
-        return Given(name, label, unit, [read(case) for case in self.cases], *rest, note=note)
+        return Given(name, label, unit, [read(case) for case in self.cases], allowed, note)
 
     def yearly(self, name: str, label: str, unit: str, read: Callable[[BaseCase], np.ndarray]) -> Given:
         rows = [np.ravel(read(case)).astype(float) for case in self.cases]
@@ -210,7 +218,9 @@ def _running(cases: Cases, way: str) -> list[Line]:
 def yearly_inputs(cases: Cases) -> Blocks:
     shape = [cases.yearly("price_shape", "Market price, as a share of its trend", "%", _price_shape)]
     rows: list[Line] = [*shape * cases.market, cases.yearly("renewal", "Refurbishment", "money", _refurbishment)]
-    titles = {way: f"The plant, run {WAYS[way]}" for way in cases.ways} if cases.ways[1:] else {FLAT: "The plant"}
+    titles = (
+        {way: f"The plant, run {WAYS[way]}" for way in cases.ways} if cases.ways[1:] else {cases.ways[0]: "The plant"}
+    )
     found = {"Price and costs": rows} | {title: _running(cases, way) for way, title in titles.items()}
     if cases.pool:
         found["The pool"] = [

@@ -85,6 +85,8 @@ def check_lines() -> list[Derived]:
     return [
         check("check_years", "The columns hold the whole life", "SUM(operating[:]) == life_years",
               "No: shorten construction or delay"),
+        check("check_output", "Yearly inputs cover the whole life", "SUMPRODUCT(operating[:] * (profile[:] == 0)) == 0",
+              "No: a year has no energy"),
         check("check_tenor", "The loan ends within the life, after its grace",
               "AND(tenor_years <= life_years, grace_years < tenor_years)", "No: mend the tenor or the grace"),
         check("check_priced", "Every year with energy has sales",

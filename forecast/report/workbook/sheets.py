@@ -13,7 +13,7 @@ from forecast.report.workbook.formulas import spelt
 from forecast.report.workbook.lines import Blocks, Derived, Given, Line, Values
 
 VALUE, FIRST = 2, 4  # columns
-TOP = 3  # the first row below a sheet's title
+TOP = 4  # the first row below a sheet's title
 _WHOLE = '#,##0_);(#,##0);"–"_)'
 _FORMATS = {
     "money": _WHOLE, "MWh": _WHOLE, "m³/MWh": _WHOLE, "flag": '0_);-0_);"–"_)', "count": "0_)", "years": "0_)",
@@ -21,7 +21,7 @@ _FORMATS = {
     "money/m³": '0.00000_);-0.00000_);"–"_)', "word": "General",
 }  # fmt: skip
 _DECIMAL = '#,##0.00_);(#,##0.00);"–"_)'
-_UNSAID = ("flag", "count", "word", "factor", "number")
+_UNSAID = ("flag", "count", "word", "factor", "number", "ratio")
 _STYLES: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 15, "font_color": "#12354B"},
     "heading": {"bold": True, "font_color": "#FFFFFF", "bg_color": "#12354B"},
@@ -41,6 +41,8 @@ class Book:
         self.book, self.values, self.variants, self.chosen, self.currency = book, values, variants, chosen, currency
         self.places: dict[str, tuple[Worksheet, int, int]] = {}
         self._formats: dict[tuple, Any] = {}
+        # A number too wide for its column shows as ####, and some currencies have many digits.
+        self.width = max(13, len(f"({np.abs(values.of('revenue')).sum() + values.of('capex'):,.0f})"))
 
     def style(self, *names: str, unit: str | None = None) -> Any:
         if (names, unit) not in self._formats:
@@ -54,11 +56,12 @@ class Book:
         sheet.hide_gridlines(2)
         sheet.set_landscape()
         sheet.set_paper(9)
+        sheet.set_margins(0.4, 0.4, 0.5, 0.7)
         sheet.fit_to_pages(1, 0)
         sheet.set_footer("&L&A&R&P of &N")
         sheet.set_column(0, 0, 52)
         sheet.set_column(1, 1, 12)
-        sheet.set_column(VALUE, 250, 15)
+        sheet.set_column(VALUE, VALUE + 3 + len(self.variants), self.width + 2)
         sheet.set_row(0, 24)
         sheet.write_string(0, 0, title, self.style("title"))
         sheet.write_string(1, 0, about, self.style("quiet"))
@@ -110,7 +113,7 @@ class Book:
         """A sheet of lines that run along years. If `numbered`, each heading counts the years from 1."""
         width = max(line.width for block in blocks.values() for line in block)
         sheet.set_column(FIRST - 1, FIRST - 1, 1.5)
-        sheet.set_column(FIRST, FIRST + width, 13)
+        sheet.set_column(FIRST, FIRST + width, self.width)
         sheet.fit_to_pages(0, 0)
         sheet.set_print_scale(55)
         sheet.repeat_columns(0, 1)

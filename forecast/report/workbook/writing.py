@@ -88,7 +88,7 @@ def workbook(appraisal: Appraisal, notes: Notes, inputs: dict[str, str]) -> byte
 
 def _summary(book: Book, sheet: Worksheet, blocks: Blocks, end: int) -> None:
     parts = {"base": "Headrace's base"} | {part: f"Simulated {word}" for part, word in SPREAD.items()}
-    sheet.set_column(VALUE, VALUE + len(parts), 17)
+    sheet.set_column(VALUE, VALUE + len(parts), book.width + 4)
     if "variant" in book.places:
         text = '="Variant "&variant&": "&variant_name&". Choose another under Inputs."'
         shown = f"Variant {book.chosen + 1}: {book.variants[book.chosen]}. Choose another under Inputs."
@@ -141,6 +141,7 @@ def _singles(book: Book, sheet: Worksheet, blocks: Blocks, *, editable: bool) ->
         sheet.set_column(VALUE + 1, VALUE + 1, 30)
         sheet.set_column(notes_at, notes_at, 72)
     sheet.freeze_panes(0, VALUE + 1)
+    sheet.fit_to_pages(1, 1 if editable else 0)
     for title, block in blocks.items():
         header = [title, "", "In use" if variants else "Value", *["Name"] * editable, *variants, *["Note"] * editable]
         book.heading(sheet, book.places[block[0].name][1] - 1, header, left=(VALUE + 1, notes_at) * editable)
