@@ -23,12 +23,52 @@ def all_rates(flows: np.ndarray) -> np.ndarray:
 def _chosen(flows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     rates, counts = np.full(len(flows), np.nan), np.zeros(len(flows), np.int64)
     for row in range(len(flows)):
+        # Most cash flows have at most one root on each side of 0, and then only the one that is chosen is solved for.
+        gaining, losing = _count_beside_zero(flows[row]), _count_beside_zero(flows[row, ::-1])
+        if gaining >= 0 and losing >= 0:
+            counts[row] = gaining + losing
+            if gaining or losing:
+                rates[row] = np.expm1(-_only_root(flows[row], gaining > 0))
+            continue
         roots = _roots(flows[row])
         counts[row] = len(roots)
         for i in range(len(roots)):
             if i == 0 or roots[i] <= 1e-13:
                 rates[row] = np.expm1(-roots[i]) + 0.0
     return rates, counts
+
+
+@compiled
+def _count_beside_zero(flows: np.ndarray) -> int:
+    """The number of positive rates if it is surely 0 or 1, and else −1. Reversed flows give the negative rates.
+
+    With x = 1 / (1 + r), NPV / (1 − x)² is a power series in the flows summed twice over, so Descartes' rule applies.
+    """
+    once, twice, size, sign, changes = 0.0, 0.0, 0.0, 0.0, 0
+    for k in range(len(flows) + 1):
+        if k < len(flows):
+            once, size = once + flows[k], size + abs(flows[k])
+        twice = twice + once if k < len(flows) else once  # beyond the last flow it heads the way of their total
+        if size > 0:
+            if not abs(twice) > 1e-9 * size:
+                return -1
+            changes, sign = changes + (sign * twice < 0), np.sign(twice)
+    return changes if changes <= 1 else -1
+
+
+@compiled
+def _only_root(flows: np.ndarray, positive_rate: bool) -> float:
+    first, last = 0, len(flows) - 1
+    while flows[first] == 0:
+        first += 1
+    while flows[last] == 0:
+        last -= 1
+    terms, largest = flows[first : last + 1], 0.0
+    for term in terms:
+        largest = max(largest, abs(term))
+    if positive_rate:
+        return _between(terms, -np.log(2 + largest / abs(terms[0])), 0.0, terms[0] < 0)
+    return _between(terms, 0.0, np.log(2 + largest / abs(terms[-1])), terms[-1] > 0)
 
 
 @compiled

@@ -7,6 +7,7 @@ import pandas as pd
 
 _MOST_TRACKER_ANGLE = 60
 _USUAL_WIND_MS = 1.0
+_COATING_INDEX = 1.29
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def panel_irradiance_wm2(park: SolarPark, weather: pd.DataFrame, sun: pd.DataFra
     from pvlib import atmosphere, iam, irradiance, shading, tracking
 
     zenith, azimuth, ghi = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy(), weather["ghi"].to_numpy()
-    day = sun.index.dayofyear.to_numpy()
+    day = sun.index.day_of_year.to_numpy()
     split = weather if {"dni", "dhi"} <= set(weather) else irradiance.erbs(ghi, zenith, day)
     dni, dhi = np.asarray(split["dni"]) * (zenith < 90), np.asarray(split["dhi"])
     tilt, facing, lit = np.full(len(ghi), park.tilt_deg), np.full(len(ghi), park.azimuth_deg), np.ones(len(ghi))
@@ -69,7 +70,10 @@ def panel_irradiance_wm2(park: SolarPark, weather: pd.DataFrame, sun: pd.DataFra
     sky = np.where((zenith < 90) & np.isfinite(sky), sky, irradiance.isotropic(tilt, dhi))
     sky = sky * (1 - shading.sky_diffuse_passias(shading.masking_angle_passias(tilt, park.ground_coverage)))
     ground = irradiance.get_ground_diffuse(tilt, ghi, park.albedo) * (1 - park.ground_coverage)
-    return beam + sky + ground, beam * iam.physical(angle) + sky + ground
+    # Brandemuehl and Beckman's angles, at which a beam would be reflected as much as the diffuse light is.
+    sky_angle, ground_angle = 59.7 - 0.1388 * tilt + 0.001497 * tilt**2, 90 - 0.5788 * tilt + 0.002693 * tilt**2
+    parts = (beam, angle), (sky, sky_angle), (ground, ground_angle)
+    return beam + sky + ground, np.sum([light * iam.physical(at, n_ar=_COATING_INDEX) for light, at in parts], axis=0)
 
 
 def solar_power_mw(park: SolarPark, weather: pd.DataFrame, on_panel: np.ndarray, absorbed: np.ndarray) -> np.ndarray:
