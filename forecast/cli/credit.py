@@ -1,29 +1,24 @@
 """The commands that score projects and fit a scorer."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
 import forecast
 from forecast.cli import options as o
 from forecast.cli.app import app, example, train_app
-from forecast.cli.credit_display import show_project, show_scorer, show_scores
+from forecast.cli.credit_display import show_scorer, show_scores
 from forecast.cli.output import perform
 
 if TYPE_CHECKING:
     from forecast.studies.scoring.summary import Scores
     from forecast.studies.scoring.training import TrainedScorer
 
-__all__ = ["show_project"]
 _SOME_FAILED = 3
 
 
-def _text(name: str, metavar: str, meaning: str) -> Any:
-    return Option(name, metavar=metavar, help=meaning, show_default=False)
-
-
-Sheet = Annotated[str | None, _text("--sheet", "NAME", "The sheet of a workbook. Default: the first that fits.")]
+Sheet = Annotated[str | None, o.text("--sheet", "NAME", "The sheet of a workbook. Default: the first that fits.")]
 
 
 @app.command(epilog=example("score book.xlsx --out scores.xlsx", "score projects/ --out scores.csv --jobs 4"))
@@ -33,9 +28,9 @@ def score(
         Argument(metavar="TABLE|PROJECT...", help="One CSV, workbook or Parquet table; or project files and folders."),
     ],
     out: o.OutFile = None,
-    model: Annotated[str | None, _text("--model", "NAME", "A fitted scorer. Default: the published one.")] = None,
+    model: Annotated[str | None, o.text("--model", "NAME", "A fitted scorer. Default: the published one.")] = None,
     maturity: Annotated[bool, Option("--maturity", help="Add Basel's maturity adjustment to the capital.")] = False,
-    pd_column: Annotated[str | None, _text("--pd-column", "NAME", "Take the probability from this column.")] = None,
+    pd_column: Annotated[str | None, o.text("--pd-column", "NAME", "Take the probability from this column.")] = None,
     sheet: Sheet = None,
     fresh: Annotated[bool, Option("--fresh", help="Redo the projects that an earlier run has finished.")] = False,
     lifetimes: o.Lifetimes = None, store: o.Store = None, seed: o.Seed = 0, jobs: o.Jobs = -1,
@@ -61,14 +56,14 @@ def score(
 @train_app.command("scorer", epilog=example("train scorer history.csv --label defaulted --name ours"))
 def train_scorer(
     file: Annotated[Path, Argument(metavar="FILE", help="Past loans, a row each: CSV, workbook or Parquet.")],
-    label: Annotated[str, _text("--label", "COLUMN", "The outcome: 1 or yes for a default.")],
-    name: Annotated[str, _text("--name", "NAME", "Its name in the store, for `score --model`.")],
+    label: Annotated[str, o.text("--label", "COLUMN", "The outcome: 1 or yes for a default.")],
+    name: Annotated[str, o.text("--name", "NAME", "Its name in the store, for `score --model`.")],
     method: Annotated[
         str, Option("--method", metavar="METHOD", help="plain, splines, or auto to choose by cross-validation.")
     ] = "auto",
-    default: Annotated[str | None, _text("--default", "A,B", "The label's values that are defaults, if not 1.")] = None,
-    columns: Annotated[str | None, _text("--columns", "A,B", "The columns to learn from. Default: all.")] = None,
-    exclude: Annotated[str | None, _text("--exclude", "A,B", "Columns to leave out.")] = None,
+    default: Annotated[str | None, o.text("--default", "A,B", "The labels that are defaults, if not 1.")] = None,
+    columns: Annotated[str | None, o.text("--columns", "A,B", "The columns to learn from. Default: all.")] = None,
+    exclude: Annotated[str | None, o.text("--exclude", "A,B", "Columns to leave out.")] = None,
     folds: Annotated[int, Option("--folds", help="Folds of the cross-validation.")] = 5,
     sheet: Sheet = None, out: o.OutFolder = None, store: o.Store = None, seed: o.Seed = 0, jobs: o.Jobs = -1,
     as_json: o.Json = False,

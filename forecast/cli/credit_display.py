@@ -65,6 +65,8 @@ def show_scores(result: "Scores") -> None:
     counts = f"{result.scored:,} scored, {result.failed:,} failed, {result.warned:,} with a warning"
     rows = [("rows", counts + f"; {result.reused:,} kept from an earlier run" * bool(result.reused))]
     rows += [("scorer", result.model), ("mean pd", _chance(result.mean_pd))]
+    if (counted := int(result.bands["rows"].sum())) < result.scored:
+        rows.append(("in the totals", f"{counted:,} rows: the first variant of each file"))
     for unit, totals in (result.totals_by_currency or {result.currency or "": result.totals}).items():
         labels = {"ead": "exposure", "expected_loss": "expected loss", "economic_capital": "economic capital"}
         rows += [(f"total {label}", _amount(totals[key], unit)) for key, label in labels.items()]

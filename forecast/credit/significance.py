@@ -33,7 +33,7 @@ def coefficient_tests(table: pd.DataFrame, outcomes: np.ndarray, notes: Notes) -
     remarks = np.full(len(labels), "repeats other columns", object)
     fit, runaway = _maximum_likelihood(scaled[:, tested], outcomes)
     # Marks on a few rows each, such as blanks, can isolate some sound rows between them. The rest can still be tested.
-    marks = np.isin(features, (0, 1)).all(axis=0)
+    marks = [np.isin(feature, (0, 1)).all() for feature in features.T]
     while fit is None and (suspects := [place for place in np.array(tested, int)[runaway] if marks[place]]):
         separating[suspects], tested = True, [place for place in tested if place not in suspects]
         fit, runaway = _maximum_likelihood(scaled[:, tested], outcomes)

@@ -46,7 +46,7 @@ class Line:
         values = cells.to_numpy(float, na_value=np.nan)
         blank = np.isnan(values)
         values = values if self.fill is None else np.where(blank, self.fill, values)
-        values = values if self.limits is None else values.clip(*self.limits)
+        values = values if self.limits is None else values.clip(self.limits[0], self.limits[1])
         return np.column_stack([(values - self.centre) / self.scale] + [blank] * self.marks_blank)
 
 

@@ -11,7 +11,8 @@ from typing import Any, TypeVar
 from forecast.errors import HeadraceError, InputError
 from forecast.notes import Notes
 from forecast.progress import tracked
-from forecast.studies.appraisal.job import Brief, Briefing
+from forecast.studies.appraisal.briefing import Briefing
+from forecast.studies.appraisal.case import Brief
 from forecast.studies.project import Project, load_project
 from forecast.studies.results import Options
 from forecast.studies.scoring.projects import ProjectScore, obstacle, score_case
@@ -126,7 +127,7 @@ def _has_series(project: Project) -> bool:
 
 
 def _needs_forecasters(project: Project) -> bool:
-    return any(variant.hydro and variant.file.uncertainty.capture is None for variant in project.variants())
+    return any(one.hydro and one.file.price and one.file.uncertainty.capture is None for one in project.variants())
 
 
 def _attempt(work: Callable[[], T]) -> T | Failure:

@@ -24,7 +24,7 @@ _WORDS = [
     "limit_reason", "warning", "error",
 ]  # fmt: skip
 _NO_CURRENCY = ProjectFile.model_fields["currency"].default
-_MOST_NOTES = 40
+_MOST_NOTES = 30
 
 
 def batch_scores(outcomes: list[Outcome], batch: Batch, written: Path | None, notes: Notes) -> Scores:
@@ -70,7 +70,7 @@ def _gather_notes(projects: list[ProjectScore], labels: list[str], notes: Notes)
                     owners.setdefault(text, []).append(label)
         ordered = sorted(owners.items(), key=lambda item: -len(item[1]))
         for text, names in ordered[:_MOST_NOTES]:
-            whose = ", ".join(names) if len(names) <= 3 else f"{len(names)} of {len(projects)} rows"
+            whose = names[0] + f" and {len(names) - 1} more" * (len(names) > 1)
             say(text if len(names) == len(projects) else f"{whose}: {text}")
         if len(ordered) > _MOST_NOTES:
             say(f"there are {len(ordered) - _MOST_NOTES} more {kind}; score a project alone to see all of its own.")

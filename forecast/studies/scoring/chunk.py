@@ -34,6 +34,7 @@ def plain_name(name: object) -> str:
 def column_for(name: str, columns: Iterable) -> str | None:
     columns = list(columns)
     found = [own for own in columns if own == name] or [own for own in columns if plain_name(own) == plain_name(name)]
+    found += [own for own in columns if found and own == f"{found[0]} (2)"]  # as the reader renames a repeated one
     if len(found) > 1:
         raise InputError(f"the columns {found[0]!r} and {found[1]!r} could both be {name}. Rename one.")
     return found[0] if found else None

@@ -1,5 +1,6 @@
 """The rows of a delimited text file, a block at a time. A damaged row keeps its place, and harms no other."""
 
+import codecs
 import csv
 import io
 from collections.abc import Iterator
@@ -16,15 +17,27 @@ from forecast.studies.scoring.chunk import Chunk
 
 BLOCK_CHARACTERS = 4_000_000
 _MOST_LINES_A_ROW = 100
+_WESTERN = "headrace-western"
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    """A file that starts in plain ASCII passes for UTF-8, though a name far down may be in a code page."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_WESTERN, _as_western)
 
 
 def text_chunks(path: Path, dialect: Dialect) -> Iterator[Chunk]:
     names, size = list(dialect.names), max(path.stat().st_size, 1)
-    with path.open("rb") as raw, io.TextIOWrapper(raw, dialect.encoding, errors="replace") as stream:
+    errors = _WESTERN if codecs.lookup(dialect.encoding).name.startswith("utf-8") else "replace"
+    with path.open("rb") as raw, io.TextIOWrapper(raw, dialect.encoding, errors=errors) as stream:
         for _ in range(dialect.header_line):
             stream.readline()
         ahead = ""
         while block := ahead + stream.read(BLOCK_CHARACTERS) + stream.readline():
+            block = block.removesuffix("\x1a")  # the end of the file, as DOS marked it
             chunk, ahead = _regular(block, names, dialect.separator), ""
             if chunk is None:
                 chunk, ahead = _row_by_row(block, stream, names, dialect.separator)

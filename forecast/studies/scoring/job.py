@@ -14,7 +14,7 @@ from forecast.files import PathLike, check_target, fingerprint, read_bytes
 from forecast.notes import Notes
 from forecast.progress import tracked
 from forecast.studies.results import Options, Settings
-from forecast.studies.scoring.sources import chunks_of, where
+from forecast.studies.scoring.sources import chunks_of, named_index, where
 from forecast.studies.scoring.stored import StoredScorer, load_scorer
 from forecast.studies.scoring.summary import Scores
 from forecast.studies.scoring.tables import TableScorer
@@ -98,6 +98,8 @@ def _score_table(
         write_chunks(scored(), out)
     elif keep_rows:
         table = pd.concat(scored(), ignore_index=isinstance(source, Path))
+        if isinstance(source, pd.DataFrame) and (levels := named_index(source)):
+            table = table.iloc[:, len(levels) :].set_axis(source.index)
     else:
         for _ in scored():
             pass
@@ -116,6 +118,7 @@ def _score_projects(
     # Imported here, as a table needs none of the appraisal.
     from forecast.studies.scoring.batch import Batch, Failure, project_files, score_files
     from forecast.studies.scoring.batch_table import batch_scores
+    from forecast.studies.scoring.projects import check_scorer
     from forecast.studies.scoring.resuming import Finished
 
     if lifetimes is not None and lifetimes < 1:
@@ -125,6 +128,7 @@ def _score_projects(
     beside = options.store_beside(files[0] if isinstance(files[0], Path) else files[0].path)
     store = beside if not model or beside.versions(model.partition("@")[0]) else options.store_beside()
     batch = Batch(load_scorer(model, store), lifetimes, maturity, options)
+    check_scorer(batch.scorer)
     finished = None if out is None else Finished(out, batch.settings())
     outcomes = score_files(files, batch, scheduler, finished, fresh=fresh)
     failures = [one.result for one in outcomes if isinstance(one.result, Failure)]

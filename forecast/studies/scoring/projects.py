@@ -15,6 +15,7 @@ from forecast.credit.indicators import INDICATORS
 from forecast.credit.limits import rating_number
 from forecast.credit.scorer import contributions, intercept_of, terms_of
 from forecast.credit.simulated import default_years, yearly_rate
+from forecast.errors import InputError
 from forecast.finance.cash_flow import CashFlows, cash_flows
 from forecast.finance.measures import exceeded, measures, present_value, ranked_irr
 from forecast.notes import Notes
@@ -67,6 +68,14 @@ def obstacle(project: Project) -> str | None:
 _NO_LOAN = "the project has no loan, and so no DSCR to score. Add a loan under [finance.debt], or give credit.dscr."
 
 
+def check_scorer(scorer: StoredScorer) -> None:
+    if absent := [term.name for term in terms_of(scorer.pipeline) if term.name not in (*INDICATORS, *EXPOSURE)]:
+        raise InputError(
+            f"{scorer.label} needs {', '.join(absent[:5])}, which a project file does not give. Score a table with it, "
+            "or train one with --columns among those that docs/credit.md lists."
+        )
+
+
 def score_case(
     case: Case, found: Findings | None = None, scorer: StoredScorer | None = None, *, maturity: bool = False
 ) -> ProjectScore:
@@ -76,6 +85,7 @@ def score_case(
         raise project.error(reason)
     credit, lifetimes = project.file.credit, measures(case.terms, flows) if found is None else found.lifetimes
     assert credit is not None
+    check_scorer(scorer)
     scorer.explain(notes)
     inputs = _indicators(case, credit, lifetimes, notes)
     inputs |= _exposure(case, credit, float(lifetimes["debt"].median()), notes)
@@ -167,10 +177,6 @@ def _exposure(case: Case, credit: Credit, owed: float, notes: Notes) -> dict[str
 def _scored(
     project: Project, scorer: StoredScorer, inputs: dict[str, Any], notes: Notes
 ) -> tuple[np.ndarray, dict[str, float]]:
-    if absent := [term.name for term in terms_of(scorer.pipeline) if term.name not in inputs]:
-        raise project.error(
-            f"{scorer.label} needs {', '.join(absent[:5])}, which a project file does not give. Score a table with it."
-        )
     table, errors, warnings = pd.DataFrame([inputs]), Remarks(1), Remarks(1)
     check_indicators(terms_of(scorer.pipeline), table, errors, warnings, typed=False)
     if errors.texts[0]:

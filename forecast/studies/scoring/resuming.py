@@ -1,6 +1,5 @@
 """The scores of finished project files, kept beside the result so that a batch can resume."""
 
-import glob
 import hashlib
 import json
 import re
@@ -11,10 +10,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import BaseModel
 
+from forecast.errors import InputError
 from forecast.files import fingerprint, write_whole
 from forecast.notes import Notes
 from forecast.studies.project import Project
+from forecast.studies.schema.market import SeriesFile
 from forecast.studies.scoring.projects import ProjectScore
 from forecast.version import __version__
 
@@ -35,8 +37,8 @@ class Finished:
         self._wanted: set[str] = set()
 
     def key(self, project: Project) -> str:
-        named = sorted({text for variant in project.variants() for text in _file_names(variant.raw)})
-        series = [[path.name, self._hash(path)] for text in named for path in _matches(project.path.parent, text)]
+        named = [_paths(variant, section) for variant in project.variants() for section in _series_in(variant.file)]
+        series = [[[path.name, self._hash(path)] for path in paths] for paths in named]
         parts = [self._settings, project.path.name, project.sha256, series]
         self._wanted.add(key := hashlib.sha256(json.dumps(parts).encode()).hexdigest())
         return key
@@ -45,7 +47,7 @@ class Finished:
         if path not in self._hashes:
             try:
                 self._hashes[path] = fingerprint(path)
-            except OSError:  # the appraisal will say what is wrong
+            except (OSError, InputError):
                 self._hashes[path] = ""
         return self._hashes[path]
 
@@ -69,20 +71,20 @@ class Finished:
                 path.unlink(missing_ok=True)
 
 
-def _file_names(raw: Any, key: str = "") -> Iterator[str]:
-    """The values of every key, however deep, that names a file."""
-    if isinstance(raw, str) and key.endswith("file"):
-        yield raw
-    elif isinstance(raw, dict | list):
-        for inner, value in raw.items() if isinstance(raw, dict) else ((key, one) for one in raw):
-            yield from _file_names(value, inner)
+def _series_in(section: object) -> Iterator[SeriesFile]:
+    """Every section, however deep, that names a file."""
+    if isinstance(section, SeriesFile):
+        yield section
+    if isinstance(section, BaseModel | tuple):
+        for inner in dict(section).values() if isinstance(section, BaseModel) else section:
+            yield from _series_in(inner)
 
 
-def _matches(folder: Path, text: str) -> list[Path]:
-    named = Path(text.replace("\\", "/")).expanduser()
-    if (folder / named).exists():
-        return [folder / named]
-    return [folder / name for name in sorted(glob.glob(str(named), root_dir=folder, recursive=True))]  # noqa: PTH207
+def _paths(project: Project, section: SeriesFile) -> list[Path]:
+    try:
+        return project.source(section).paths()
+    except InputError:  # the appraisal will say what is wrong, if it needs this file
+        return []
 
 
 def _checksum(documents: list[Any]) -> str:
@@ -95,5 +97,6 @@ def _to_document(score: ProjectScore) -> dict[str, Any]:
 
 
 def _from_document(document: dict[str, Any]) -> ProjectScore:
-    frames = {name: pd.DataFrame(document[name]) for name in _FRAMES}
-    return ProjectScore(**document | frames | {"notes": Notes(**document["notes"])})
+    rebuilt: dict[str, Any] = {name: pd.DataFrame(document[name]) for name in _FRAMES}
+    rebuilt["notes"] = Notes(**document["notes"])
+    return ProjectScore(**document | rebuilt)

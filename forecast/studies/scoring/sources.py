@@ -1,6 +1,7 @@
 """A user's table in chunks, from CSV, a workbook, Parquet or a frame, with each cell as the user has it."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +11,16 @@ import pyarrow as pa
 from forecast.errors import InputError, nearest
 from forecast.files import read_bytes
 from forecast.notes import Notes
-from forecast.series.dialect import sniff
+from forecast.series.dialect import Dialect, sniff
+from forecast.series.header import column_names
+from forecast.series.rows import split_line
 from forecast.series.table import read_table
 from forecast.studies.scoring.chunk import Chunk, plain_name
 from forecast.studies.scoring.delimited import text_chunks
 
 CHUNK_ROWS = 100_000
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-_TITLE_ROWS = 50
+_TITLE_ROWS, _HEADER_CHARACTERS = 50, 100_000
 
 
 def where(source: Path | pd.DataFrame) -> str:
@@ -25,7 +28,7 @@ def where(source: Path | pd.DataFrame) -> str:
 
 
 def chunks_of(source: Path | pd.DataFrame, wanted: Collection[str], sheet: str | None, notes: Notes) -> Iterator[Chunk]:
-    """At least one chunk, and none that is empty. In a workbook, the `wanted` columns show which row is the header."""
+    """At least one chunk, and none that is empty. The `wanted` columns show which row is the header."""
     empty = True
     try:
         for chunk in _chunks(source, wanted, sheet, notes):
@@ -42,7 +45,7 @@ def chunks_of(source: Path | pd.DataFrame, wanted: Collection[str], sheet: str |
 
 def _chunks(source: Path | pd.DataFrame, wanted: Collection[str], sheet: str | None, notes: Notes) -> Iterator[Chunk]:
     if isinstance(source, pd.DataFrame):
-        return _slices(source)
+        return _slices(source.reset_index() if named_index(source) else source)
     if not source.is_file():
         read_bytes(source)  # says what is wrong
     with source.open("rb") as stream:
@@ -54,8 +57,28 @@ def _chunks(source: Path | pd.DataFrame, wanted: Collection[str], sheet: str | N
     if start == b"PAR1":
         return _parquet(source)
     if (dialect := sniff(source)) is not None:
-        return text_chunks(source, dialect)
+        return text_chunks(source, _headed_by(wanted, source, dialect))
     return _slices(read_table(source).reset_index(drop=True), text=True)
+
+
+def _headed_by(wanted: Collection[str], path: Path, dialect: Dialect) -> Dialect:
+    """The shape of the rows can mislead, as when the first is all text; a line that names the columns cannot."""
+    names = {plain_name(name) for name in wanted}
+    with path.open(encoding=dialect.encoding, errors="replace") as stream:
+        lines = [stream.readline(_HEADER_CHARACTERS).rstrip("\n") for _ in range(_TITLE_ROWS)]
+    rivals = [
+        replace(dialect, separator=mark, header_line=number, names=tuple(column_names(split_line(line, mark))))
+        for number, line in enumerate(lines, start=1)
+        for mark in ",;\t|"
+        if mark in line
+    ]
+    return max([dialect, *rivals], key=lambda one: len(names & set(map(plain_name, one.names))))
+
+
+def named_index(table: pd.DataFrame) -> list:
+    """The levels of an index that holds data, such as the id, and not only row numbers."""
+    names = list(table.index.names)
+    return names if all(name is not None and name not in table.columns for name in names) else []
 
 
 def _slices(table: pd.DataFrame, *, text: bool = False) -> Iterator[Chunk]:

@@ -142,7 +142,7 @@ class Book:
             notes.warn(f"the amounts are in {', '.join(named[:8])}. Nothing is converted, so each has its own totals.")
             totals, ranked_by = dict.fromkeys(totals), "pd"
             for name, (sums, known) in self._currencies.items():
-                by_currency[name or "not given"] = dict(zip(_TOTALS, np.where(known > 0, sums, None)))
+                by_currency[name or "not given"] = {t: float(s) if k else None for t, s, k in zip(_TOTALS, sums, known)}
         bands[[name for total, name in zip(_TOTALS, _AMOUNTS) if totals[total] is None]] = np.nan
         if self.failed:
             notes.warn(

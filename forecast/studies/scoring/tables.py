@@ -77,8 +77,10 @@ class TableScorer:
         check_indicators(self.terms, table, errors, warnings, unread={name: bad for name, (_, bad) in read.items()})
         for name, (_, unread) in read.items():
             errors.add(unread, name, cells[name], _NO_NUMBER)
-        if "rating" in cells:
+        if "rating" in cells and "investor_capital" in cells:
             exposure["rating"] = _ratings(cells["rating"], errors)
+        elif "rating" in cells:  # no limit is worked out, and the column may be the lender's own grade
+            exposure["rating"] = _ratings(cells["rating"], Remarks(len(table)))
         if not self.terms:
             errors.add(table["pd"].isna().to_numpy() & ~read["pd"][1], "pd", None, "is blank. Fill it in.")
         check_exposure(exposure, errors, warnings)

@@ -82,15 +82,15 @@ BAD = {
     "1.5,0.3,12,9,0.5,new,medium,,0.4,A": "goodwill is blank",
     f"{GOOD},45,A": "lgd is 45, not a fraction",
     f"{GOOD},0.4,Z": "rating is 'Z'",
-    f"1,5,{GOOD[4:]},0.4,A": "12 cells",
+    f"1,5,{GOOD[4:]},0.4,A": "13 cells",
     f'"{GOOD},0.4,A': "quotation mark",
 }
 
 
 def test_a_bad_row_keeps_its_place_and_stops_no_other(headrace, tmp_path, small_chunks):
     rows = [row for bad in BAD for row in (*[f"{GOOD},45%,A"] * 8, bad)] + [f"{GOOD},45%,A"]
-    lines = [f"{number:03d},{row}" for number, row in enumerate(rows)]
-    (tmp_path / "book.csv").write_text("\n".join([f"{HEADER},lgd,rating", *lines]))
+    lines = [f"{number:03d},{row},1e6" for number, row in enumerate(rows)]
+    (tmp_path / "book.csv").write_text("\n".join([f"{HEADER},lgd,rating,investor_capital", *lines]))
     done = headrace("score", "book.csv", "--out", "out.csv", "--json")
     assert (done.status, done.json["scored"], done.json["failed"]) == (3, len(rows) - len(BAD), len(BAD))
     found = READ["csv"]("out.csv")
@@ -130,6 +130,22 @@ def test_a_european_export_has_one_decimal_mark_throughout(tmp_path, small_chunk
     found = pd.read_csv(result.written)
     assert (found["ID"][0], found["DSCR"][0], found["pd"][0]) == ("Mühle", 1.5, pytest.approx(GOOD_PD))
     assert result.totals["ead"] == 1500 + 120 * 2000
+
+
+def test_a_first_row_of_text_is_not_taken_for_the_header(tmp_path):
+    table = scored(tmp_path, "a,tbd,open,x,y,z,new,low,high", f"b,{GOOD}").table
+    assert table["pd"].tolist() == pytest.approx([np.nan, GOOD_PD], nan_ok=True)
+
+
+def test_an_accent_far_down_an_ascii_file(tmp_path):
+    table = scored(tmp_path, *[f"a,{GOOD}"] * 9000, f"Mühle,{GOOD}", encoding="cp1252").table
+    assert table["id"].iloc[-1] == "Mühle"
+
+
+def test_the_ids_in_a_frames_index_are_kept(tmp_path):
+    table = book(3).set_index("id")
+    assert forecast.score(table).table.iloc[:, : table.shape[1]].equals(table)
+    assert READ["csv"](forecast.score(table, out=tmp_path / "out.csv").written)["id"].tolist() == list(table.index)
 
 
 def test_a_comma_that_could_mean_either_is_not_guessed(tmp_path):
@@ -221,6 +237,7 @@ def test_parquet_keeps_its_types_from_chunk_to_chunk(tmp_path, small_chunks):
             "no column dscr. Add it, or rename the one that holds it. Did",
         ),
         (f"{HEADER},Lgd,LGD \na,{GOOD},0.1,0.2", [], "could both be lgd"),
+        (f"{HEADER},dscr\na,{GOOD},2", [], "could both be dscr"),
         (HEADER, [], "no rows"),
         ("", [], "b.csv"),
         ("PAR1 not really", [], "damaged"),
