@@ -134,6 +134,8 @@ def test_every_figure_is_valid_plotly(pages):
 
 def test_the_page_prints_at_the_papers_width_with_its_tables_open(browser, pages, tmp_path):
     browser.open(pages["appraise"], width=1300)
+    browser.resize(1)  # as in a frame that is hidden for a while
+    browser.resize(1300)
     browser.evaluate(f"addEventListener('beforeprint', () => printed = [document.body.clientWidth, {PLOTS}]); 0")
     (pdf := tmp_path / "report.pdf").write_bytes(base64.b64decode(browser.call("Page.printToPDF")["data"]))
     width, plots = browser.evaluate("printed")

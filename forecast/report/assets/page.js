@@ -6,6 +6,7 @@
   const fit = () => {
     for (const plot of plots) {
       const { width, height } = size(plot);
+      if (width < 10) continue; // hidden or squeezed to nothing, which Plotly cannot draw
       if (plot.layout.width !== width || plot.layout.height !== height) Plotly.relayout(plot, { width, height });
     }
   };

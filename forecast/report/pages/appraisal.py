@@ -68,6 +68,7 @@ def _answer(result: "Appraisal") -> list[str]:
         return [f"{text} Its cash {served} the loan's service, and the lowest DSCR is {lowest}."]
     short = f"Cash and reserve fail to meet the loan's service at least once in {chance(default)} of lifetimes"
     short = short if default else "The loan is served in every year of every lifetime"
+    short = "The loan is at risk. " * (default > 0.1) + short
     return [text, f"{short}. In the median lifetime, the worst year has a DSCR of {lowest}."]
 
 
