@@ -1,7 +1,9 @@
 """Independent pieces of work: in this process, on all cores, or on a Dask cluster. The results are the same."""
 
+import os
 import pickle
 import signal
+import threading
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
@@ -83,6 +85,19 @@ def _alone(work: Callable[[Item], Outcome], item: Item) -> Outcome:
         return work(item)
 
 
+def _serve(parent: int) -> None:
+    """Ctrl-C is for the main process, which then ends the workers. If it is killed outright, they follow."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_LOOK_SECONDS)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.getppid() == parent:  # on Windows a launcher may stand between
+        threading.Thread(target=watch, daemon=True).start()
+
+
 class _Cores:
     """A pool of its own: joblib's shared one is rebuilt whenever a forecaster is trained between two items."""
 
@@ -91,9 +106,7 @@ class _Cores:
 
     @staticmethod
     def _pool(count: int) -> ProcessPoolExecutor:
-        # Ctrl-C is for the main process, which then ends the workers.
-        quiet = signal.SIGINT, signal.SIG_IGN
-        return ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, initializer=signal.signal, initargs=quiet)
+        return ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, initializer=_serve, initargs=(os.getpid(),))
 
     def size(self) -> int:
         return self.count

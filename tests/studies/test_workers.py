@@ -55,8 +55,8 @@ def test_one_core_all_cores_and_a_failing_cluster_give_the_same_bytes(headrace, 
     address, scheduler, first, second = cluster
     for number in range(10):
         project(
-            Path(f"in/{number}.toml"), 55 + number, "annual_energy_p90_mwh = 26_000", "years = 6",
-            more='[price]\nfile = "prices.csv"\n' + VARIANTS * (number == 4),
+            Path(f"in/{number}.toml"), 55 + number, "annual_energy_p90_mwh = 26_000", "years = 6" * (number in (4, 7)),
+            more='[price]\nfile = "prices.csv"\n' * (number in (4, 7)) + VARIANTS * (number == 4),
         )  # fmt: skip
     Path("in/3.toml").write_text("not a project")
     write_prices(Path("in/prices.csv"), 50)
