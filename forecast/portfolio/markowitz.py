@@ -25,6 +25,8 @@ class Markowitz:
 
     def least_risk(self, mean: float | None = None) -> np.ndarray:
         """Of all mixes, or of those with at least this mean."""
+        if not self._covariance.any():
+            return self.bounds.richest(self.means)
         rows, limits = [np.ones(len(self.means)), *self._box], [1, *self.bounds.high, *-self.bounds.low]
         if mean is not None:
             rows, limits = [*rows, -self._gain], [*limits, (self.means.mean() - mean) / (np.ptp(self.means) or 1)]

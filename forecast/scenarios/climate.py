@@ -26,9 +26,6 @@ class Matched:
     revenue: np.ndarray
     cost: np.ndarray
 
-    def take(self, rows: np.ndarray) -> "Matched":
-        return Matched(*(a[rows] for a in (self.energy, self.trend, self.profit, self.revenue, self.cost)))
-
 
 def classify(energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The Hodrick-Prescott trend of quarterly output, and each quarter's third by its ratio to that trend."""
@@ -45,8 +42,8 @@ def transitions(state: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(counts / np.maximum(counts.sum(axis=1, keepdims=True), 1), STATES, STATES)
 
 
-def squared_error(chances: np.ndarray, table: Matched, form: str) -> np.ndarray:
-    """For [..., state] chances."""
+def _residuals(chances: np.ndarray, table: Matched, form: str) -> tuple[np.ndarray, np.ndarray]:
+    """[..., row, state] for [..., state] chances: modelled less observed output is the first + Π × the second."""
     pi, margin = chances[..., None, :], table.revenue - table.cost
 
     def mean(values: np.ndarray) -> np.ndarray:
@@ -54,32 +51,41 @@ def squared_error(chances: np.ndarray, table: Matched, form: str) -> np.ndarray:
 
     norm = np.maximum(mean(margin**2), 1e-12)
     if form == "exact":
-        output = table.trend + margin * (table.profit.mean() - mean(margin * table.trend)) / norm
+        output = table.trend - margin * mean(margin * table.trend) / norm
     else:
-        output = (
-            table.trend * (table.cost * mean(margin) - mean(margin * table.cost)) + table.profit.mean() * margin
-        ) / norm
-    return ((output - table.energy) ** 2).sum(axis=(-2, -1))
+        output = table.trend * (table.cost * mean(margin) - mean(margin * table.cost)) / norm
+    return output - table.energy, margin / norm
 
 
-def best_chances(table: Matched, form: str, *, polish: bool = True) -> np.ndarray:
+def squared_error(chances: np.ndarray, table: Matched, form: str) -> np.ndarray:
+    """For [..., state] chances."""
+    fixed, by_profit = _residuals(chances, table, form)
+    return ((fixed + table.profit.mean() * by_profit) ** 2).sum(axis=(-2, -1))
+
+
+def _grid() -> np.ndarray:
+    return np.array([(a, b, 100 - a - b) for a in range(101) for b in range(101 - a)]) / 100
+
+
+def best_chances(table: Matched, form: str) -> np.ndarray:
     """The global minimum: a grid over the whole triangle in steps of 0.01, then a local search from its best points."""
-    grid = np.array([(a, b, 100 - a - b) for a in range(101) for b in range(101 - a)]) / 100
-    starts = grid[np.argsort(squared_error(grid, table, form))[:5]]
-    if not polish:
-        return starts[0]
+    grid = _grid()
+    errors = squared_error(grid, table, form)
 
     def chances(x: np.ndarray) -> np.ndarray:
         return np.array([x[0], (1 - x[0]) * x[1], (1 - x[0]) * (1 - x[1])])
 
-    runs = [
-        minimize(lambda x: squared_error(chances(x), table, form), [a, b / max(1 - a, 1e-9)], bounds=[(0, 1)] * 2)
-        for a, b, _ in starts
-    ]
-    return chances(min(runs, key=lambda run: run.fun).x)
+    def misfit(x: np.ndarray) -> float:
+        return float(squared_error(chances(x), table, form) / max(errors.min(), 1e-300))
+
+    starts = [(a, b / max(1 - a, 1e-9)) for a, b, _ in grid[np.argsort(errors)[:5]]]
+    return chances(min((minimize(misfit, x, bounds=[(0, 1)] * 2) for x in starts), key=lambda run: run.fun).x)
 
 
-def bootstrap_interval(table: Matched, form: str, seed: int, draws: int = 300) -> np.ndarray:
-    """[5% and 95%, state], from resampled rows."""
-    rows = np.random.default_rng(seed).integers(len(table.energy), size=(draws, len(table.energy)))
-    return np.quantile([best_chances(table.take(drawn), form, polish=False) for drawn in rows], [0.05, 0.95], axis=0)
+def bootstrap_interval(table: Matched, form: str, seed: int, draws: int = 500) -> np.ndarray:
+    """[5% and 95%, state]: the grid's best point for rows drawn again, each row counted as often as it is drawn."""
+    grid, rows = _grid(), len(table.energy)
+    counts = np.random.default_rng(seed).multinomial(rows, np.full(rows, 1 / rows), draws).T
+    profit, (fixed, by_profit) = table.profit.mean(axis=1) @ counts / rows, _residuals(grid, table, form)
+    plain, mixed, squared = (part.sum(axis=2) @ counts for part in (fixed**2, fixed * by_profit, by_profit**2))
+    return np.quantile(grid[(plain + 2 * profit * mixed + profit**2 * squared).argmin(axis=0)], [0.05, 0.95], axis=0)

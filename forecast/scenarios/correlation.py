@@ -5,6 +5,7 @@ import pandas as pd
 
 FEWEST_SHARED_MONTHS = 24
 _SMALLEST_EIGENVALUE = 1e-9
+_PRIOR_SPREAD = 0.4
 
 
 def anomalies(monthly: pd.Series, *, detrend: bool = False) -> pd.Series:
@@ -33,6 +34,24 @@ def fitted_correlations(records: list[pd.Series | None]) -> tuple[np.ndarray, np
     found = table.astype(float).corr(min_periods=FEWEST_SHARED_MONTHS).to_numpy(copy=True)
     np.fill_diagonal(found, 1.0)
     return found, (seen.T @ seen).astype(int)
+
+
+def independent_months(first: pd.Series, second: pd.Series) -> float:
+    """What the shared months are worth, as each follows from the last: Bartlett's formula, over two years of lags."""
+    months, lags = len(first.index.intersection(second.index)), np.arange(1, 25)
+    memory = np.ones(len(lags))
+    for values in (one.asfreq("MS").to_numpy() for one in (first, second)):
+        memory *= [max(np.nansum(values[lag:] * values[:-lag]) / np.nansum(values**2), 0) for lag in lags]
+    return months / (1 + 2 * memory.sum())
+
+
+def believed(correlation: float, months: float) -> float:
+    """Of a price with the weather. It acts as a hedge, so a short record must not be taken at its word.
+
+    Fisher's z has a variance of 1 / (months − 3), and is drawn towards a prior of 0 ± 0.4.
+    """
+    weight = _PRIOR_SPREAD**2 / (_PRIOR_SPREAD**2 + 1 / max(months - 3, 1))
+    return float(np.tanh(weight * np.arctanh(np.clip(correlation, -0.999, 0.999))))
 
 
 def repaired(correlation: np.ndarray) -> np.ndarray:

@@ -3,24 +3,22 @@
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from forecast.errors import InputError, nearest
+from forecast.errors import InputError
 from forecast.notes import Notes
-from forecast.scenarios.correlation import FEWEST_SHARED_MONTHS, fitted_correlations, repaired
+from forecast.scenarios.correlation import repaired
 from forecast.scenarios.drivers import Driver, Series
+from forecast.scenarios.linking import PAIR_COLUMNS, compared_pairs, wanted_correlations, warn_of_repair
 from forecast.scenarios.reversion import simulate, statistics, transmission
 
 MOST_LIFETIME_YEARS = 5_000_000
 _MOST_VALUES = 400_000_000
 _COMPARED_YEARS = 60_000
-_NOTABLE_CHANGE = 0.05
 _RESOURCE_COLUMNS = ["series", "statistic", "recorded", "simulated"]
-_PAIR_COLUMNS = ["first", "second", "months", "fitted", "simulated"]
 
 
 @dataclass(frozen=True)
@@ -36,6 +34,7 @@ class Drawn:
     mean_factor: np.ndarray
     like: np.ndarray
     ratio: np.ndarray
+    recorded_mean: float
 
     def without_months(self) -> "Drawn":
         return replace(self, monthly=np.zeros((0, 0, 0, 12)))
@@ -52,7 +51,7 @@ class Decades:
 
     @classmethod
     def empty(cls) -> "Decades":
-        return cls({}, 1, pd.DataFrame(columns=_RESOURCE_COLUMNS), pd.DataFrame(columns=_PAIR_COLUMNS))
+        return cls({}, 1, pd.DataFrame(columns=_RESOURCE_COLUMNS), pd.DataFrame(columns=PAIR_COLUMNS))
 
 
 def check_lifetimes(lifetimes: int, years: int, series: int = 1) -> None:
@@ -74,10 +73,10 @@ def draw_decades(
     drivers, drawn_as = _distinct(drivers)
     series, month = [one for driver in drivers for one in driver.series], drivers[0].series[0].first_month
     check_lifetimes(*shape, len(series))
-    wanted, months = _correlations(series, drawn_as, given, notes)
+    wanted, months = wanted_correlations(series, drawn_as, given, notes)
     processes = [one.process for one in series]
     shocks = repaired(wanted / transmission(processes))
-    _warn_of_repair(series, wanted, shocks * transmission(processes), notes)
+    warn_of_repair(series, wanted, shocks * transmission(processes), notes)
 
     # A stream for each name, so that variants share their draws whatever other series they have.
     def streams(purpose: int) -> list[np.random.Generator]:
@@ -97,12 +96,14 @@ def draw_decades(
         for k, one in enumerate(driver.series):
             monthly[k] = one.process.values(monthly[k], month)
         picked = (
-            _bootstrap(driver, monthly, month, first_year is not None, streams(4)[at]) if driver.bootstrap else None
+            _bootstrap(driver, monthly, month, first_year if at == 0 else None, streams(4)[at])
+            if driver.bootstrap
+            else None
         )
         rows += [row for one, own in zip(driver.series, monthly) for row in _comparison(one, own[compared])]
         drawn[driver.key] = _resembling(driver, monthly, picked, like_scores[at])
         at += len(driver.series)
-    pairs = _pairs(series, wanted, months, scores[:, *compared])
+    pairs = compared_pairs(series, wanted, months, scores[:, *compared])
     at = 0
     for driver in drivers:
         drawn[driver.key] = _with_uncertain_mean(driver, drawn[driver.key], mean_scores[at])
@@ -118,54 +119,20 @@ def _distinct(drivers: Sequence[Driver]) -> tuple[list[Driver], dict[str, str]]:
     return list(first.values()), {own.name: drawn.name for own, drawn in pairs}
 
 
-def _correlations(
-    series: list[Series], drawn_as: dict[str, str], given: Mapping[tuple[str, str], float], notes: Notes
-) -> tuple[np.ndarray, np.ndarray]:
-    """NaN where neither the records nor the user say."""
-    names, (found, months) = [one.name for one in series], fitted_correlations([one.anomalies for one in series])
-    for pair, value in given.items():
-        for name in sorted(set(pair) - set(drawn_as)):
-            raise InputError(f"a correlation is given for {name!r}, which is no series here. {nearest(name, drawn_as)}")
-        i, j = (names.index(drawn_as[name]) for name in pair)
-        if i == j:
-            raise InputError(f"{pair[0]} and {pair[1]} are one and the same series. Remove their correlation.")
-        found[i, j] = found[j, i] = value
-        notes.assume(f"{pair[0]} and {pair[1]} have a correlation of {value:g}, as given.")
-    blank = [f"{names[i]} and {names[j]}" for i, j in combinations(range(len(names)), 2) if np.isnan(found[i, j])]
-    if blank:
-        more = f"; and {len(blank) - 6} more pairs" if len(blank) > 6 else ""
-        notes.warn(
-            f"these have under {FEWEST_SHARED_MONTHS} varying months on record in common, and are taken as unrelated: "
-            f"{'; '.join(blank[:6])}{more}. [[uncertainty.correlation]] sets a correlation."
-        )
-    if len(names) == 2 and not blank and not given:
-        notes.assume(f"{names[0]} and {names[1]} have a correlation of {found[0, 1]:.2f}, over {months[0, 1]} months.")
-    elif len(blank) + len(given) < len(names) * (len(names) - 1) // 2:
-        notes.assume("correlations between series are fitted on the months that their records share.")
-    return found, months
-
-
-def _warn_of_repair(series: list[Series], wanted: np.ndarray, reached: np.ndarray, notes: Notes) -> None:
-    change = np.abs(reached - np.nan_to_num(wanted))
-    if change.max() > _NOTABLE_CHANGE:
-        i, j = np.unravel_index(change.argmax(), change.shape)
-        notes.warn(
-            "the correlations cannot all hold at once, and are repaired. The largest change is between "
-            f"{series[i].name} and {series[j].name}, from {np.nan_to_num(wanted[i, j]):.2f} to {reached[i, j]:.2f}."
-        )
-
-
 def _weighting(driver: Driver, chances: Sequence[float], month: int) -> Callable[[np.ndarray], np.ndarray]:
     """Lifetimes go on from first years drawn again by these chances, so a dry start lingers as it tends to."""
 
     def chosen(scores: np.ndarray) -> np.ndarray:
         total = np.sum([one.process.values(own, month).sum(axis=1) for one, own in zip(driver.series, scores)], axis=0)
         order, count = np.argsort(total), len(total)
-        edges = np.cumsum([0, *chances]) / np.sum(chances)
-        share = np.interp((np.argsort(order) + 0.5) / count, edges, np.linspace(0, 1, 4))
-        return order[(share * count).astype(int)]
+        return order[(_reweighted((np.argsort(order) + 0.5) / count, chances) * count).astype(int)]
 
     return chosen
+
+
+def _reweighted(shares: np.ndarray, chances: Sequence[float]) -> np.ndarray:
+    """Even shares of 0 to 1, moved so that each third holds its chance of them."""
+    return np.interp(shares, np.cumsum([0, *chances]) / np.sum(chances), np.linspace(0, 1, 4))
 
 
 def block_years(recorded_years: int) -> int:
@@ -173,7 +140,7 @@ def block_years(recorded_years: int) -> int:
 
 
 def _bootstrap(
-    driver: Driver, monthly: np.ndarray, month: int, weighted_start: bool, random: np.random.Generator
+    driver: Driver, monthly: np.ndarray, month: int, first_year: Sequence[float] | None, random: np.random.Generator
 ) -> np.ndarray:
     """Replace `monthly` by blocks of recorded years, and return which.
 
@@ -185,13 +152,12 @@ def _bootstrap(
     count, block, picked = len(totals), block_years(len(totals)), np.empty(simulated.shape, int)
     for start in range(0, simulated.shape[1], block):
         years = np.arange(min(block, simulated.shape[1] - start))
-        judged = years[:1] if weighted_start and start == 0 else years
+        judged = years[:1] if first_year is not None and start == 0 else years
         order = np.argsort(totals[(np.arange(count)[:, None] + judged) % count].sum(axis=1))
         own = simulated[:, start + judged].sum(axis=1)
-        if weighted_start and start == 0 and simulated.shape[1] > 1:
-            share = np.searchsorted(np.sort(simulated[:, 1:], axis=None), own) / (simulated[:, 1:].size + 1)
-        else:
-            share = (stats.rankdata(own, "ordinal") - random.random()) / len(own)
+        share = (stats.rankdata(own, "ordinal") - random.random()) / len(own)
+        if first_year is not None and start == 0:
+            share = _reweighted(share, first_year)
         picked[:, start + years] = (order[(share * count).astype(int)][:, None] + years) % count
     monthly[:] = record[:, picked]
     return picked
@@ -209,7 +175,7 @@ def _resembling(driver: Driver, monthly: np.ndarray, picked: np.ndarray | None, 
         # Reflected at the ends, so that the driest and the wettest year are not taken for all beyond them.
         rank = np.round(rank).astype(int) % (2 * count)
         like = order[np.minimum(rank, 2 * count - 1 - rank)]
-    return Drawn(monthly, yearly, np.ones((len(yearly), 1)), like, yearly / totals[like])
+    return Drawn(monthly, yearly, np.ones((len(yearly), 1)), like, yearly / totals[like], float(totals.mean()))
 
 
 def _with_uncertain_mean(driver: Driver, drawn: Drawn, scores: np.ndarray) -> Drawn:
@@ -217,7 +183,7 @@ def _with_uncertain_mean(driver: Driver, drawn: Drawn, scores: np.ndarray) -> Dr
     error = np.average([one.mean_error for one in driver.series], weights=sizes)
     factor = np.exp(error * scores - error**2 / 2)
     drawn.monthly[:] *= factor[..., None]
-    return Drawn(drawn.monthly, drawn.yearly * factor, factor, drawn.like, drawn.ratio * factor)
+    return replace(drawn, yearly=drawn.yearly * factor, mean_factor=factor, ratio=drawn.ratio * factor)
 
 
 def _comparison(series: Series, monthly: np.ndarray) -> list[tuple[str, str, float, float]]:
@@ -231,17 +197,3 @@ def _comparison(series: Series, monthly: np.ndarray) -> list[tuple[str, str, flo
     return [
         (series.name, key, recorded[key] + offset.get(key, 0), simulated[key] + offset.get(key, 0)) for key in recorded
     ]
-
-
-def _pairs(series: list[Series], wanted: np.ndarray, months: np.ndarray, values: np.ndarray) -> pd.DataFrame:
-    """The simulated correlations are measured on the values drawn, as those fitted were on the record."""
-    scores = np.empty((len(series), values[0].size), np.float32)
-    for k, own in enumerate(values):
-        logs = np.log(np.maximum(own / np.maximum(own.mean(axis=(0, 1), dtype=float), 1e-12), 0.02))
-        spread = logs.std(axis=(0, 1))
-        scores[k] = ((logs - logs.mean(axis=(0, 1))) / np.where(spread > 1e-6, spread, np.inf)).ravel()
-    products = (scores @ scores.T).astype(float)
-    size = np.sqrt(np.where(np.diag(products) > 0, np.diag(products), np.nan))
-    names, (i, j) = np.array([one.name for one in series]), np.triu_indices(len(series), 1)
-    simulated = (products / np.outer(size, size))[i, j].round(4)
-    return pd.DataFrame(dict(zip(_PAIR_COLUMNS, (names[i], names[j], months[i, j], wanted[i, j], simulated))))

@@ -29,6 +29,7 @@ class Series:
     first_month: int = 1
     mean_error: float = 0.0
     offset: float = 0.0
+    is_price: bool = False
 
     def years_from(self, month: int) -> np.ndarray:
         assert self.years is not None

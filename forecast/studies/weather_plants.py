@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,7 +37,7 @@ def weather_sections(project: Project) -> list[WeatherSection]:
     return [plant for plant in project.file.plant if isinstance(plant, Wind | Solar)]
 
 
-def read_column(project: Project, section: SeriesFile, key: str, kind: str, notes: Notes, **changes: object) -> Reading:
+def read_column(project: Project, section: SeriesFile, key: str, kind: str, notes: Notes, **changes: Any) -> Reading:
     """The series of a section that has more keys than a plain one."""
     keys = section.model_dump(include=set(SeriesFile.model_fields)) | changes
     return project.read(SeriesFile(**keys), key, kind, notes)

@@ -1,6 +1,7 @@
 """A project file's money sections, as the finance folder takes them."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
+from typing import Any
 
 from forecast.finance.measures import capm, wacc
 from forecast.finance.schemes import Benefit, Pool, Scheme
@@ -24,8 +25,7 @@ def finance_of(project: Project) -> Finance:
 def terms_of(project: Project, notes: Notes) -> Terms:
     finance, debt = finance_of(project), Debt()
     if finance.debt is not None:
-        given = finance.debt.model_dump(exclude_none=True)
-        debt = Debt(**{"share": 1.0} | given)
+        debt = replace(Debt(share=1.0), **finance.debt.model_dump(exclude_none=True))
         if debt.share and "rate" not in finance.debt.model_fields_set:
             notes.warn("finance.debt.rate is not given, so the loan is free of interest.")
         if debt.share and (finance.construction_years > 1 or project.file.uncertainty.delay_years):
@@ -38,11 +38,14 @@ def terms_of(project: Project, notes: Notes) -> Terms:
         notes.assume(f"the real discount rate and inflation give a nominal rate of {rate:.3%}.")
     if not any(getattr(finance, key) for key in ("om_share_of_revenue", "om_fixed_per_year", "om_variable_per_mwh")):
         notes.warn("no O&M cost is given, so the plant runs for nothing.")
-    plain = {field.name: getattr(finance, field.name) for field in fields(Terms)}
-    return Terms(**plain | {
-        "discount_rate": rate, "debt": debt, "depreciation_years": finance.depreciation_years or finance.life_years,
-        "refurbishment": tuple((one.year, one.cost) for one in finance.refurbishment),
-    })  # fmt: skip
+    keys: dict[str, Any] = {field.name: getattr(finance, field.name) for field in fields(Terms)}
+    keys |= {
+        "discount_rate": rate,
+        "debt": debt,
+        "depreciation_years": finance.depreciation_years or finance.life_years,
+    }
+    keys["refurbishment"] = tuple((one.year, one.cost) for one in finance.refurbishment)
+    return Terms(**keys)
 
 
 def scheme_of(project: Project, terms: Terms) -> Scheme:
@@ -73,7 +76,7 @@ def scheme_of(project: Project, terms: Terms) -> Scheme:
                 f"support.tax_relief.tax_rate is above finance.tax_rate ({terms.tax_rate:g}). Give the reduced rate."
             )
         benefits["tax_relief"] = Benefit(terms.tax_rate - relief.tax_rate, relief.years, 0.0, relief.cut_chance)
-    pool = revenue.pool and Pool(revenue.pool.guarantee_mwh, revenue.pool.teo_per_mwh)
+    pool = Pool(revenue.pool.guarantee_mwh, revenue.pool.teo_per_mwh) if revenue.pool else None
     if pool and len(project.hydro) < len(project.file.plant):
         raise project.error('revenue.scheme "mre" is for hydro plants only. Use "contract" for the others.')
     volume = pool.guarantee_mwh if pool and revenue.volume_mwh is None else revenue.volume_mwh

@@ -46,7 +46,7 @@ def price_driver(project: Project, prices: PriceYears | None, notes: Notes) -> D
         f"a year's price level strays from its trend by {volatility:.0%} (one standard deviation), and "
         f"{chance.price_persistence:.0%} of that lasts into the next; the trend itself is taken as certain."
     )
-    series = Series("price", assumed_process(season, volatility, chance.price_persistence), record)
+    series = Series("price", assumed_process(season, volatility, chance.price_persistence), record, is_price=True)
     return Driver.of([series], place=project.file.currency)
 
 

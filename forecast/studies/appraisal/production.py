@@ -68,12 +68,14 @@ class Producer:
             plain, scale = (part * (1 + self.warmth.per_kelvin * warmer) for part in (plain, scale))
         error = draws([*stream, YIELD, zlib.crc32(self.role.encode())], (len(like), 1))
         scale = scale * np.maximum(1 + self.yield_uncertainty * error, 0)
-        later = slice(int(years > 1), None)  # the first year may have been weighted on purpose
+        # A weighted first year, or chance, leaves the lifetimes a little drier or wetter than the record.
+        wetter = float((own.yearly[:, :years] / own.mean_factor).mean() / own.recorded_mean)
+        expected = self._scale(np.arange(len(self.response)), np.full(len(self.response), wetter))
 
         def lived(values: np.ndarray) -> np.ndarray:
             # Scaling a similar year is not quite neutral; this restores the record's mean.
-            simulated = (values[like] * plain)[:, later].mean()
-            neutral = values.mean() / simulated if simulated and like[:, later].size >= _ENOUGH_YEARS else 1.0
+            simulated = (values[like] * plain).mean()
+            neutral = (values * expected).mean() / simulated if simulated and like.size >= _ENOUGH_YEARS else 1.0
             return values[like] * scale * neutral
 
         return self._kept(years, lived)

@@ -59,15 +59,15 @@ class Portfolio(Result):
             row["mix"]: {key: row[key] for key in _COLUMNS[:3]} | {"weights": {name: row[name] for name in self.names}}
             for row in self.mixes.to_dict("records")
         }
-        found = {"currency": self.currency, "measure": self.measure, "budget": self.budget}
+        found: dict[str, Any] = {"currency": self.currency, "measure": self.measure, "budget": self.budget}
         found |= {"cvar_share": self.cvar_share, "risk_free": self.risk_free, "best_risk_adjusted": None} | mixes
         shown = ["projects", "stability", "cases"]
         shown += ["correlations", "series_correlations"] * (len(self.names) <= _MOST_PAIRS_SHOWN)
         return found | {name: getattr(self, name).to_dict("records") for name in shown}
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        names = ("frontier", "returns", "cvar_frontier", "mixes", "projects", "stability", "correlations")
-        names += ("alternatives", "cases", "resources", "series_correlations")
+        names = ["frontier", "returns", "cvar_frontier", "mixes", "projects", "stability", "correlations"]
+        names += ["alternatives", "cases", "resources", "series_correlations"]
         return {f"{name}.csv": getattr(self, name) for name in names}
 
 

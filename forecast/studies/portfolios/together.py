@@ -44,7 +44,8 @@ def briefs_together(
         each[project.name].absorb(loaded[key].notes)
         briefs.append(Brief(project, terms, scheme, loaded[key], None, count, seed, zlib.crc32(project.name.encode())))
     briefs = _in_one_market(briefs, notes)
-    shape, given = (count, max(brief.terms.life_years for brief in briefs)), {}
+    shape = (count, max(brief.terms.life_years for brief in briefs))
+    given: dict[tuple[str, str], float] = {}
     with located("--lifetimes"):
         check_lifetimes(*shape)
     # Rivers come first: the first sets the month in which years start, and may have its first year weighted.
@@ -58,6 +59,8 @@ def briefs_together(
             drivers.append(replace(driver, series=tuple(replace(s, name=own[s.name]) for s in driver.series)))
         given |= {(own.get(a, a), own.get(b, b)): value for (a, b), value in given_correlations(brief.project).items()}
     if not drivers:
+        if given or correlations:
+            raise InputError("a correlation is given, but there is no series here: no price, inflow or weather.")
         return briefs, Decades.empty()
     chances = first_year_chances(first[0].project, first[0].history, notes)
     if any(
@@ -107,7 +110,7 @@ def _in_one_market(briefs: list[Brief], notes: Notes) -> list[Brief]:
             notes.assume(f"{pair}, and both take the first's price record and volatility.")
         years = min(leader.terms.life_years, brief.terms.life_years)
         trends = [expected_prices(one.project, leader.history.prices, years, Notes()) for one in (leader, brief)]
-        if not np.allclose(*trends, rtol=1e-3):
+        if not np.allclose(trends[0], trends[1], rtol=1e-3):
             notes.warn(f"{pair}, but their files expect different prices. They share its swings; each keeps its trend.")
     return found
 

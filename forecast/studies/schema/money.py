@@ -83,7 +83,7 @@ class Finance(Section):
     """Nominal, on equity."""
     real_discount_rate: Rate | None = None
     """In place of `discount_rate`; it is compounded with `inflation`."""
-    construction_years: Whole = Field(0, le=30)
+    construction_years: Whole = Field(default=0, le=30)
     """Year 0 is the last of them."""
     inflation: Rate = 0.0
     """Grows O&M, insurance, water fees and other income from operating year 2."""

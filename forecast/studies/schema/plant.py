@@ -94,11 +94,11 @@ class Hydro(Section):
     """The flow of all units at full load."""
     efficiency: Annotated[str | tuple[tuple[float, float], ...], BeforeValidator(_efficiency)]
     """Water-to-wire: a number, [load, efficiency] points, or francis, kaplan, propeller, pelton, turgo or crossflow."""
-    generator_efficiency: Share = Field(0.98, gt=0)
+    generator_efficiency: Share = Field(default=0.98, gt=0)
     """Multiplies a named turbine's curve."""
-    jets: Whole = Field(3, ge=1, le=6)
+    jets: Whole = Field(default=3, ge=1, le=6)
     """Of a Pelton or Turgo turbine."""
-    units: Whole = Field(1, ge=1, le=24)
+    units: Whole = Field(default=1, ge=1, le=24)
     """Equal units, which share the flow."""
     min_load: Share = 0.0
     """The lowest share of its flow at which a unit runs."""
@@ -116,7 +116,7 @@ class Hydro(Section):
     """The fastest change of turbine flow. A unit may always start to, or stop from, its minimum load."""
     downstream: str | None = None
     """The plant that receives this one's water."""
-    travel_hours: Amount = Field(0.0, le=720)
+    travel_hours: Amount = Field(default=0.0, le=720)
     """How long the water takes to get there."""
     owner: str | None = None
     """For `share`. Default: the plant's name."""

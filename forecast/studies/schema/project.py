@@ -27,7 +27,7 @@ class ProjectFile(Section):
     """The market's clock, which sets the delivery day."""
     price: Price | None = None
     """Day-ahead market prices."""
-    market: Market = Market()
+    market: Market = Market.model_validate({})
     """The exchange's rules and the cost of imbalance."""
     plant: tuple[Annotated[Hydro | Wind | Solar | Fixed, Field(discriminator="kind")], ...] = Field(min_length=1)
     """One table for each plant."""

@@ -50,7 +50,7 @@ class Pool(Section):
     """With `gsf_spread`, in place of a record."""
     gsf_spread: Annotated[Share, Field(le=0.5)] | None = None
     """The standard deviation of a year's GSF."""
-    gsf_persistence: Share = Field(0.6, lt=1)
+    gsf_persistence: Share = Field(default=0.6, lt=1)
     """The share of a year's departure from `gsf_mean` that lasts into the next."""
 
     @model_validator(mode="after")

@@ -39,7 +39,7 @@ class SeriesCorrelation(Section):
 
 
 class Uncertainty(Section):
-    lifetimes: Whole = Field(2000, ge=1)
+    lifetimes: Whole = Field(default=2000, ge=1)
     """How many lifetimes are simulated."""
     method: Literal["reversion", "bootstrap"] = "reversion"
     """Seasonal geometric mean reversion, or blocks of recorded years."""
@@ -51,7 +51,7 @@ class Uncertainty(Section):
     """For monthly flow, the spread of log flow within a month. Default: from its spread between years."""
     price_volatility: Share | None = None
     """The spread of a year's log price level. Default: the record's, held between 0.1 and 0.3."""
-    price_persistence: Share = Field(0.7, lt=1)
+    price_persistence: Share = Field(default=0.7, lt=1)
     """The share of a price shock that lasts into the next year."""
     capture: Share | None = None
     """The share of hindsight's revenue that is earned. Default: measured from the stored forecast errors."""
@@ -61,7 +61,7 @@ class Uncertainty(Section):
     """The mean overrun, paid by the owners."""
     capex_spread: Share = 0.0
     """The spread of log capex."""
-    delay_years: Amount = Field(0.0, le=10)
+    delay_years: Amount = Field(default=0.0, le=10)
     """The mean delay; each lifetime draws whole years from a Poisson distribution."""
     first_year: FirstYear | None = None
     """Weights the river's first year."""

@@ -41,7 +41,7 @@ class WeatherPlant(Section):
     """The turbines' rated power together, or the inverters'."""
     export_limit_mw: Positive | None = None
     """The most that the grid takes from this plant."""
-    yield_uncertainty: Share = Field(0.0, le=0.5)
+    yield_uncertainty: Share = Field(default=0.0, le=0.5)
     """The standard deviation of the error in the weather data and the plant's model. It lasts for life."""
     degradation: Share = 0.0
     """The share of output lost each year."""
@@ -117,7 +117,7 @@ class Solar(WeatherPlant):
     """Of fixed panels. Default: the latitude, held between 10° and 35°."""
     azimuth_deg: Annotated[Number, Field(ge=0, le=360)] | None = None
     """Where fixed panels face or the axis points, clockwise from north: 180 is south. Default: the equator."""
-    ground_coverage: Share = Field(0.3, gt=0, lt=1)
+    ground_coverage: Share = Field(default=0.3, gt=0, lt=1)
     """A row's width over the distance between rows."""
     albedo: Share = 0.2
     """The share of light that the ground reflects."""
@@ -125,7 +125,7 @@ class Solar(WeatherPlant):
     """The change of power for each °C of the cells."""
     losses: Share = 0.14
     """Before the inverter: soiling, mismatch, wiring and outages."""
-    inverter_efficiency: Share = Field(0.96, gt=0)
+    inverter_efficiency: Share = Field(default=0.96, gt=0)
     """Nominal."""
     degradation: Share = 0.005
     """The share of output lost each year."""

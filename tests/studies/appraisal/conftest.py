@@ -1,0 +1,8 @@
+import pytest
+
+from tests import sites
+
+
+@pytest.fixture(scope="session")
+def folder(tmp_path_factory):
+    return sites.write_series(tmp_path_factory.mktemp("sites"))
