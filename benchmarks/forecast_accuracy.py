@@ -19,7 +19,7 @@ from forecast.models.persistence import scored_leads
 
 def scenario_scores(rolling, leads):
     random, walk, scores = np.random.default_rng(0), rolling.walk, []
-    for issued in rolling.table["issued"].unique()[::4]:
+    for issued in rolling.table["issued"].unique()[:: 4 if leads == 24 else 1]:
         row = walk.history.row_at(issued)
         outlook, actual = walk.outlook(row).first(leads), walk.history.actual(np.array([row]))[0, :leads]
         if np.isfinite(actual).all():

@@ -13,8 +13,8 @@ HEAD = """# The project file
 
 <!-- Generated from the schema by docs/project_file.py. -->
 
-A project file is TOML; `headrace example DIR` writes commented ones. Paths are relative to the file. A section is needed
-only by the jobs that use it. Units are in a key's name. A rate is a fraction or text such as `"7%"`; a bare `7` is
+A project file is TOML; `headrace example DIR` writes commented ones. Paths are relative to the file. A section is
+needed only by the jobs that use it. Units are in a key's name. A rate is a fraction or text such as `"7%"`; `7` is
 refused, as is any unknown key. Amounts are nominal, in the project's one currency.
 
 A `[[variant]]` has a `name` and replaces any keys by dotted path, such as `plant.reservoir.area_m2 = 1_000_000`. With
@@ -43,9 +43,7 @@ def described(section, path, heading, seen):
     for name, field in section.model_fields.items():
         parts, inside = sections_in(field.annotation), f"{path}.{name}".lstrip(".")
         if parts == [SeriesFile]:
-            rows.append(
-                f"| `{name}` | {'**needed**' * field.is_required()} | [A series](#a-series). {field.description or ''} |"
-            )
+            rows.append(f"| `{name}` | {default_of(field)} | [A series](#a-series). {field.description or ''} |")
         elif parts:
             brackets = f"`[[{inside}]]`" if is_list(field.annotation) else f"`[{inside}]`"
             for part in parts:

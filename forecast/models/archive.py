@@ -16,12 +16,16 @@ _CALIBRATION_HALF_LIFE = 120
 _STEERING_DAYS, _STEERING_RATE = 300, 0.1
 _FULLY_RESCALED = 3.0
 _FEWEST_PATHS = 5
-_PARTS = ("forecast", "below", "above")
+_PARTS = ("forecast", "below", "above", "trees_share", "trees_apart")
 
 
 @dataclass(frozen=True)
 class Archive:
-    """`forecast` is [variant, issue, lead, 3]; variant 1, where there is one, was made without the known columns."""
+    """`forecast` is [variant, issue, lead, channel]; variant 1, where there is one, was made without the known columns.
+
+    Its channels are the median and the band's distances, and for a model with trees their share of the median and how
+    far their own lay from the networks'.
+    """
 
     issued: pd.DatetimeIndex
     forecast: np.ndarray
@@ -36,17 +40,19 @@ class Archive:
         columns = {"issued": self.issued.repeat(leads), "lead": np.tile(np.arange(leads, dtype=np.int16), issues)}
         columns |= {"actual": self.actual.ravel(), "error": (self.actual - self.forecast[0, ..., 0]).ravel()}
         for suffix, variant in zip(("", "_without_known"), self.forecast):
-            columns |= {part + suffix: variant[..., k].ravel() for k, part in enumerate(_PARTS)}
+            columns |= {part + suffix: variant[..., k].ravel() for k, part in enumerate(_PARTS[: variant.shape[-1]])}
         return pd.DataFrame(columns)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> "Archive":
         leads = int(frame["lead"].max()) + 1
         suffixes = [suffix for suffix in ("", "_without_known") if f"forecast{suffix}" in frame]
-        forecast = np.array([frame[[part + suffix for part in _PARTS]].to_numpy() for suffix in suffixes])
+        forecast = np.array(
+            [frame[[part + suffix for part in _PARTS if part in frame]].to_numpy() for suffix in suffixes]
+        )
         return cls(
             pd.DatetimeIndex(frame["issued"].iloc[::leads]),
-            forecast.reshape(len(suffixes), -1, leads, 3),
+            forecast.reshape(len(suffixes), -1, leads, forecast.shape[-1]),
             frame["actual"].to_numpy().reshape(-1, leads),
         )
 

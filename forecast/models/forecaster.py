@@ -1,25 +1,21 @@
 """What both forecasters do: fit, walk forward a day at a time while keeping their errors, and predict."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-import torch
-from joblib import Parallel, delayed
 from safetensors.torch import load_file
-from threadpoolctl import threadpool_limits
 
-from forecast.errors import HeadraceError, InputError
+from forecast.errors import InputError
 from forecast.files import shipped
 from forecast.models.archive import LOOK_BACK, Archive, Errors, Outlook
+from forecast.models.ensemble import Day, Ensemble
 from forecast.models.history import History
 from forecast.models.learner import Learner
 from forecast.models.networks import Member
+from forecast.models.trees import Trees, deserved_shares
 from forecast.notes import Notes
-from forecast.progress import tracked
 from forecast.series.clock import DAY, HOUR, describe_step
 from forecast.series.grid import step_of
 from forecast.series.reading import VALUE
@@ -27,7 +23,6 @@ from forecast.series.reading import VALUE
 FEWEST_DAYS = 35
 STARTER_BELOW_DAYS = 450
 _STARTER_PACE = 0.2
-_CHUNK_DAYS = 60
 
 
 @dataclass(frozen=True)
@@ -70,6 +65,7 @@ class Forecaster:
     device: str = "cpu"
 
     kind: ClassVar[str]
+    scored_hours: ClassVar[int]
     members: ClassVar[tuple[Member, ...]]
     starter_members: ClassVar[tuple[Member, ...]]
 
@@ -106,22 +102,16 @@ class Forecaster:
         self.layout_ = layout | self.learn_layout(frame[frame.index < cut], layout)
         history = self.lay_out(frame)
         self.now_ = int(history.days()[history.days() >= history.row_at(cut)][0])
-        members = enumerate(self.starter_members if warm else self.members[: self._count()])
-        self.learners_ = [Learner(m, history.parts[m.part].sizes(), (self.seed, i), self.device) for i, m in members]
+        members = self.starter_members if warm else self._members()
+        self.ensemble_ = self.assemble([(member, history.parts[member.part].sizes()) for member in members])
         if warm:
-            self.load_weights(load_file(shipped("models_store") / f"starter-{self.kind}" / "weights.safetensors"))
+            self.ensemble_.restore(load_file(shipped("models_store") / f"starter-{self.kind}" / "weights.safetensors"))
             self.notes_.assume(
-                f"with {len(days)} days of history, the {self.kind} model starts from the shipped networks."
+                f"the {self.kind} model began from the shipped networks, with {len(days)} days of history."
             )
         if not warm or len(days) > LOOK_BACK.days + 90:
             share = self.effort * np.clip(len(days) / 2000, 0.35, 1)
-            with self._threads() as each:
-                for _ in tracked([0], f"Fitting the {self.kind} networks"):
-                    each(
-                        lambda one: one.first_fit(
-                            history.parts[one.member.part], self.now_, int(one.member.first_steps * share)
-                        )
-                    )
+            self.ensemble_.first_fit(history, self.now_, share, self.jobs, f"Fitting the {self.kind} networks")
         self.archive_: Archive | None = None
         self._walk(frame, history, every_row=False)
         return self
@@ -145,10 +135,10 @@ class Forecaster:
     def outlook(self, frame: pd.DataFrame, notes: Notes) -> Outlook:
         history = self.lay_out(self.continued(frame))
         rows = np.array([history.seen])
-        with self._threads() as each:
-            forecast = self._blend(history, rows, each(lambda one: self._outputs(one, history, rows)))
-        self.explain(history, notes)
         assert self.archive_ is not None
+        forecast = self.ensemble_.forecast(history, [Day(history.seen, rows)], self.jobs)
+        forecast = self._with_trees(forecast, rows, self.archive_, history)
+        self.explain(history, notes)
         blind = int(history.blind(rows)[0])
         return Walk(history, rows, forecast[-blind], self.archive_, self.kind == "inflow").outlook(history.seen)
 
@@ -178,15 +168,20 @@ class Forecaster:
             raise InputError("the values neither continue the model's history nor cover 14 days. Give a longer file.")
         return frame
 
-    def tensors(self) -> dict[str, torch.Tensor]:
-        return {f"{i}.{name}": value for i, one in enumerate(self.learners_) for name, value in one.tensors().items()}
+    def assemble(self, networks: list[tuple[Member, tuple[int, int, int, int]]]) -> Ensemble:
+        """Untrained networks of these sizes. A history short enough for a starter is too short for trees."""
+        learners = [Learner(member, sizes, (self.seed, i), self.device) for i, (member, sizes) in enumerate(networks)]
+        trees = None if self.layout_["starter"] else Trees(learners[0].part, self.seed, self.effort)
+        return Ensemble(learners, trees, 1 + bool(self.layout_["known"]))
 
-    def load_weights(self, tensors: dict[str, torch.Tensor]) -> None:
-        for i, learner in enumerate(self.learners_):
-            learner.restore({name.split(".", 1)[1]: t for name, t in tensors.items() if name.startswith(f"{i}.")})
+    def outgrown(self, frame: pd.DataFrame) -> bool:
+        """Whether the history has become long enough to do better without the starter."""
+        began_small = self.starter is None and self.layout_["starter"]
+        return began_small and len(self.days_with_values(frame)) >= STARTER_BELOW_DAYS
 
-    def _count(self) -> int:
-        return max(round(len(self.members) * min(self.effort, 1)), len({member.part for member in self.members}))
+    def _members(self) -> tuple[Member, ...]:
+        count = round(len(self.members) * min(self.effort, 1))
+        return self.members[: max(count, len({member.part for member in self.members}))]
 
     def _checked(self, frame: pd.DataFrame) -> pd.DataFrame:
         if not isinstance(frame.index, pd.DatetimeIndex) or frame.index.tz is None or VALUE not in frame:
@@ -213,77 +208,36 @@ class Forecaster:
             useful.append(name)
         return {"known": [n for n in self.known if n in useful], "observed": [n for n in self.observed if n in useful]}
 
-    @contextmanager
-    def _threads(self) -> Iterator[Callable[[Callable[[Learner], Any]], list]]:
-        """Run something for each network, one thread each: sums then have one order, whatever `jobs` is."""
-        before = torch.get_num_threads()
-
-        def alone(work: Callable[[Learner], Any], learner: Learner) -> Any:
-            torch.set_num_threads(1)
-            return work(learner)
-
-        try:
-            with threadpool_limits(1, "blas"), Parallel(self.jobs, backend="threading") as pool:
-                yield lambda work: pool(delayed(alone)(work, learner) for learner in self.learners_)
-        except BaseException:
-            for learner in self.learners_:  # only the main thread hears Ctrl-C
-                learner.abandoned = True
-            raise
-        finally:
-            torch.set_num_threads(before)
-
-    def _outputs(self, learner: Learner, history: History, rows: np.ndarray) -> np.ndarray:
-        examples = history.parts[learner.member.part]
-        return np.array(
-            [learner.predict(examples, rows, blind) for blind in (False, True)[: 1 + bool(self.layout_["known"])]]
-        )
-
-    def _blend(self, history: History, rows: np.ndarray, outputs: list[np.ndarray]) -> np.ndarray:
-        """[variant, row, lead, 3] from the mean of each part's networks."""
-        means = {
-            part: np.mean([out for out, one in zip(outputs, self.learners_) if one.member.part == part], axis=0)
-            for part in history.parts
-        }
-        variants = range(len(outputs[0]))
-        forecast = np.array([history.natural(rows, {p: mean[v] for p, mean in means.items()}) for v in variants])
-        if not np.isfinite(forecast).all():
-            raise HeadraceError(
-                f"the {self.kind} networks diverged. Check the series for absurd values, then train again."
-            )
-        return forecast
-
     def _walk(self, frame: pd.DataFrame, history: History, *, every_row: bool) -> Walk:
         """Forecast from the first row not yet forecast up to `history.seen`, learning at the start of each day."""
         first = self.now_ if self.archive_ is None else history.row_at(self.forecast_to_)
         rows, days = np.arange(first, history.seen + 1), history.days()
         rows = rows if every_row else history.archived(rows)
         starts = np.concatenate([[self.now_], days[(days > self.now_) & (days <= history.seen)]])
-        by_day = list(zip(starts, np.split(rows, np.searchsorted(rows, starts[1:]))))
-        pace, learnt_to = _STARTER_PACE if self.layout_["starter"] else 1.0, self.now_
-
-        def advance(learner: Learner, chunk: list) -> np.ndarray | None:
-            outputs = []
-            for now, today in chunk:
-                if now > learnt_to and (self.effort >= 0.5 or now % 5 == 0):
-                    learner.daily_update(history.parts[learner.member.part], int(now), pace)
-                if len(today):
-                    outputs.append(self._outputs(learner, history, today))
-            return np.concatenate(outputs, axis=1) if outputs else None
-
-        made = [np.empty((1 + bool(self.layout_["known"]), 0, len(history.lead_hours), 3), np.float32)]
-        with self._threads() as each:
-            for at in tracked(range(0, len(by_day), _CHUNK_DAYS), f"Forecasting {self.kind} day by day"):
-                chunk = by_day[at : at + _CHUNK_DAYS]
-                outputs = each(lambda learner, chunk=chunk: advance(learner, chunk))  # type: ignore[misc]
-                if outputs[0] is not None:
-                    made.append(self._blend(history, np.concatenate([r for _, r in chunk]), outputs).astype(np.float32))
-        forecast = np.concatenate(made, axis=1)
+        # A quick trial learns on every fifth day only.
+        learning = (starts > self.now_) & ((self.effort >= 0.5) | (starts % 5 == 0))
+        paces = learning * (_STARTER_PACE if self.layout_["starter"] else 1.0)
+        by_day = list(map(Day, starts.tolist(), np.split(rows, np.searchsorted(rows, starts[1:])), paces.tolist()))
+        forecast = self.ensemble_.forecast(history, by_day, self.jobs, f"Forecasting {self.kind} day by day")
+        forecast = self._with_trees(forecast, rows, self._extended(history, rows, forecast), history)
         archive = self._extended(history, rows, forecast)
         self.now_, self.forecast_to_ = int(starts[-1]), history.issued(np.array([history.seen]))[0]
         self.history_ = frame.loc[: frame[VALUE].last_valid_index()]
         self.archive_ = archive.take(np.flatnonzero(archive.issued >= archive.issued[-1] - LOOK_BACK))
         used = np.where(history.blind(rows)[:, None, None], forecast[-1], forecast[0])
         return Walk(history, rows, used, archive, self.kind == "inflow")
+
+    def _with_trees(self, forecast: np.ndarray, rows: np.ndarray, archive: Archive, history: History) -> np.ndarray:
+        """Move each median towards the trees', by the share that the outcomes known at its issue support."""
+        if self.ensemble_.trees is None:
+            return forecast
+        leads = int(np.searchsorted(history.lead_hours, self.scored_hours, side="right"))
+        median, _, _, share, apart = np.moveaxis(archive.forecast[0, :, :leads], 2, 0)
+        then, now = (times.as_unit("s").asi8 / 86400 for times in (archive.issued, history.issued(rows)))
+        error, forecast = archive.actual[:, :leads] - median + share * apart, forecast.copy()
+        forecast[..., 3] = deserved_shares(then + history.lead_hours[leads - 1] / 24, error, apart, now)[:, None]
+        forecast[..., 0] += forecast[..., 3] * forecast[..., 4]
+        return forecast
 
     def _extended(self, history: History, rows: np.ndarray, forecast: np.ndarray) -> Archive:
         """The archive with these forecasts, and with whatever has since become known of the older ones."""

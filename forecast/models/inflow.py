@@ -31,6 +31,7 @@ class InflowForecaster(Forecaster):
     """`known` columns, such as a weather forecast, are read 48 hours ahead; `observed` ones only up to the issue."""
 
     kind = "inflow"
+    scored_hours = 48
     members = (_MIXER, _DEEP, _MIXER, _DEEP)
     starter_members = (_MIXER, _DEEP, _MIXER)
 

@@ -14,7 +14,6 @@ from forecast.models.archive import Archive
 from forecast.models.baselines import naive
 from forecast.models.forecaster import Forecaster
 from forecast.models.inflow import InflowForecaster
-from forecast.models.learner import Learner
 from forecast.models.networks import Member
 from forecast.models.price import PriceForecaster
 from forecast.models.store import Entry, Store
@@ -62,13 +61,13 @@ def save(model: Forecaster, store: Store, name: str, about: dict[str, Any]) -> E
         },
         "scores": archive_scores(model),
         "layout": model.layout_,
-        "networks": [{"member": asdict(one.member), "sizes": one.sizes} for one in model.learners_],
+        "networks": [{"member": asdict(one.member), "sizes": one.sizes} for one in model.ensemble_.learners],
         "learnt_to_row": model.now_,
         "forecast_to": model.forecast_to_.isoformat(),
         "notes": asdict(model.notes_),
     }
     files = {
-        "weights.safetensors": safetensors.torch.save(model.tensors()),
+        "weights.safetensors": safetensors.torch.save(model.ensemble_.tensors()),
         "errors.parquet": model.archive_.to_frame().to_parquet(index=False),
         "history.parquet": history.to_parquet(),
     }
@@ -83,11 +82,8 @@ def load(entry: Entry, jobs: int = -1, device: str = "cpu") -> Forecaster:
     model = FORECASTERS[manifest["kind"]](**settings, seed=manifest["seed"], jobs=jobs, device=device)
     model.layout_, model.notes_ = manifest["layout"], Notes(**manifest["notes"])
     model.now_, model.forecast_to_ = manifest["learnt_to_row"], pd.Timestamp(manifest["forecast_to"])
-    model.learners_ = [
-        Learner(Member(**network["member"]), tuple(network["sizes"]), (model.seed, i), device)
-        for i, network in enumerate(manifest["networks"])
-    ]
-    model.load_weights(safetensors.torch.load(entry.read("weights.safetensors")))
+    model.ensemble_ = model.assemble([(Member(**one["member"]), tuple(one["sizes"])) for one in manifest["networks"]])
+    model.ensemble_.restore(safetensors.torch.load(entry.read("weights.safetensors")))
     model.archive_ = Archive.from_frame(pd.read_parquet(io.BytesIO(entry.read("errors.parquet"))))
     model.history_ = pd.read_parquet(io.BytesIO(entry.read("history.parquet")))
     return model

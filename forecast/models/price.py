@@ -30,6 +30,7 @@ class PriceForecaster(Forecaster):
     holidays: str | None = None
 
     kind = "price"
+    scored_hours = 24
     members = (_MIXER, _WEEK, _DENSE, _LOOSE_MIXER, _MIXER, _DENSE, _MIXER)
     starter_members = (replace(_MIXER, width=48), _WEEK, _DENSE, replace(_LOOSE_MIXER, width=48))
 

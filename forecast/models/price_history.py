@@ -53,6 +53,7 @@ class PriceExamples:
     """Targets are the `days` delivery days that start `offset` days after the row's."""
 
     rows_per_day = 1
+    importance: np.ndarray | None = None
 
     def __init__(
         self, variants: list[Features], price: np.ndarray, history: "PriceHistory", offset: int, days: int
@@ -85,6 +86,9 @@ class PriceExamples:
     def targets(self, rows: np.ndarray, now: int) -> tuple[Tensor, Tensor]:
         at, seen = torch.from_numpy(rows), torch.from_numpy(rows[:, None] + self.ahead < now)
         return self.target[at] * seen, self.weight[at] * seen
+
+    def at_steps(self, target: Tensor, weight: Tensor) -> tuple[Tensor, Tensor]:
+        return target[:, :24], weight[:, :24]
 
     def spread_out(self, out: Tensor) -> Tensor:
         return out.view(len(out), 24, -1, 3).transpose(1, 2).reshape(len(out), -1, 3)

@@ -157,7 +157,8 @@ def evaluate(
     if not frame[VALUE].count() or not frame.index[0] < day_start(first, zone) <= frame[VALUE].last_valid_index():
         span = f"{reading.frame.index[0]:%Y-%m-%d} to {reading.end:%Y-%m-%d}"
         raise InputError(
-            f"{source.file}: --from is {first:%Y-%m-%d}, and the values run from {span}. Give a day inside, before --to."
+            f"{source.file}: --from is {first:%Y-%m-%d}, and the values run from {span}. Give a day "
+            "inside, before --to."
         )
     model = new_forecaster(reading, zone, holidays, options, starter)
     with located(f"{source.file}, before --from {first:%Y-%m-%d}"):

@@ -59,7 +59,7 @@ def obtain(
         ::-1
     ]:
         model = load(entry, wanted.jobs, wanted.device)
-        if not model.agrees(frame):
+        if not model.agrees(frame) or model.outgrown(frame):
             continue
         if ends[entry] < last:
             trained = Trained(

@@ -1,0 +1,115 @@
+"""The networks and the trees of one forecaster, run side by side and blended."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+
+from forecast.errors import HeadraceError
+from forecast.models.history import History
+from forecast.models.learner import Learner
+from forecast.models.trees import Trees
+from forecast.progress import tracked
+
+_CHUNK_DAYS = 60
+
+
+@dataclass(frozen=True)
+class Day:
+    """The row that starts a day, the rows to forecast in it, and the pace at which the networks learn first."""
+
+    now: int
+    rows: np.ndarray
+    pace: float = 0.0
+
+
+@dataclass
+class Ensemble:
+    """With known columns there are two `variants` of each forecast: with them, and without."""
+
+    learners: list[Learner]
+    trees: Trees | None
+    variants: int
+
+    def first_fit(self, history: History, now: int, share: float, jobs: int, stage: str) -> None:
+        with self._threads(jobs) as each:
+            for _ in tracked([0], stage):
+                each(partial(_first_fit, history=history, now=now, share=share))
+
+    def forecast(self, history: History, days: list[Day], jobs: int, stage: str | None = None) -> np.ndarray:
+        """[variant, row, lead, channel], in an archive's channels. The trees have no share in the median yet."""
+        made = [np.empty((self.variants, 0, len(history.lead_hours), 5 if self.trees else 3), np.float32)]
+        with self._threads(jobs) as each:
+            for at in tracked(range(0, len(days), _CHUNK_DAYS), stage):
+                chunk = days[at : at + _CHUNK_DAYS]
+                outputs = each(partial(self._advance, history=history, days=chunk))
+                if len(rows := np.concatenate([day.rows for day in chunk])):
+                    made.append(self._blend(history, rows, [np.concatenate(one, axis=1) for one in outputs]))
+        return np.concatenate(made, axis=1)
+
+    def tensors(self) -> dict[str, torch.Tensor]:
+        found = {f"{i}.{name}": value for i, one in enumerate(self.learners) for name, value in one.tensors().items()}
+        return found | (self.trees.tensors() if self.trees else {})
+
+    def restore(self, tensors: dict[str, torch.Tensor]) -> None:
+        for i, learner in enumerate(self.learners):
+            learner.restore({name.split(".", 1)[1]: t for name, t in tensors.items() if name.startswith(f"{i}.")})
+        if self.trees:
+            self.trees.restore(tensors)
+
+    def _advance(self, member: Learner | Trees, history: History, days: list[Day]) -> list[np.ndarray]:
+        examples, outputs = history.parts[member.part], []
+        for day in days:
+            if day.pace:
+                member.daily_update(examples, day.now, day.pace)
+            if len(day.rows):
+                outputs.append(np.array([member.predict(examples, day.rows, bool(v)) for v in range(self.variants)]))
+        return outputs
+
+    def _blend(self, history: History, rows: np.ndarray, outputs: list[np.ndarray]) -> np.ndarray:
+        by_networks = list(zip(outputs[bool(self.trees) :], self.learners))
+        means = {part: np.mean([out for out, one in by_networks if one.part == part], axis=0) for part in history.parts}
+
+        def natural() -> np.ndarray:
+            return np.array([history.natural(rows, {p: a[v] for p, a in means.items()}) for v in range(self.variants)])
+
+        forecast = natural()
+        if self.trees:
+            means[self.trees.part][..., 0] = outputs[0]
+            apart = (natural() - forecast)[..., :1]
+            forecast = np.concatenate([forecast, 0 * apart, apart], axis=3)
+        if not np.isfinite(forecast).all():
+            raise HeadraceError("the networks diverged. Check the series for absurd values, then train again.")
+        return forecast.astype(np.float32)
+
+    @contextmanager
+    def _threads(self, jobs: int) -> Iterator[Callable[[Callable[[Learner | Trees], Any]], list]]:
+        """Run something for the trees and each network, one thread each: sums have one order, whatever `jobs` is."""
+        before, members = torch.get_num_threads(), [one for one in (self.trees, *self.learners) if one]
+
+        def alone(work: Callable[[Any], Any], member: Any) -> Any:
+            torch.set_num_threads(1)
+            return work(member)
+
+        try:
+            with threadpool_limits(1, "blas"), Parallel(jobs, backend="threading") as pool:
+                yield lambda work: pool(delayed(alone)(work, member) for member in members)
+        except BaseException:
+            for learner in self.learners:  # only the main thread hears Ctrl-C
+                learner.abandoned = True
+            raise
+        finally:
+            torch.set_num_threads(before)
+
+
+def _first_fit(one: Learner | Trees, history: History, now: int, share: float) -> None:
+    if isinstance(one, Trees):
+        one.fit(history.parts[one.part], now)
+    else:
+        one.first_fit(history.parts[one.part], now, int(one.member.first_steps * share))
