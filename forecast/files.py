@@ -64,6 +64,10 @@ def encoding_of(raw: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(raw)  # a head may end inside a character
     except UnicodeDecodeError as error:
+        # One damaged byte does not make a code page of UTF-8, whose sequences are all but never met by chance.
+        damaged = raw[:1_000_000].decode("utf-8", errors="replace")
+        if len(re.findall(r"[^\0-\x7f\ufffd]", damaged)) > 2 * damaged.count("\ufffd"):
+            return "utf-8-sig"
         return (
             "utf-8-sig" if raw.startswith(codecs.BOM_UTF8) else _code_page(raw[max(error.start - 200, 0) :][:200_000])
         )

@@ -15,30 +15,20 @@ if TYPE_CHECKING:
     from forecast.studies.fetching import Fetched
     from forecast.studies.inspection import Read
 
-
-def _text(name: str, metavar: str, meaning: str) -> Any:
-    return Option(name, metavar=metavar, help=meaning, show_default=False)
-
-
-Clock = Annotated[str | None, _text("--clock", "ZONE", "The file's clock, whatever it says: a zone, or UTC+1.")]
-Stamps = Annotated[str | None, _text("--stamps", "start|end", "Which end of its interval a stamp marks.")]
-DateOrder = Annotated[str | None, _text("--date-order", "dmy|mdy|ymd", "For dates such as 01/02/2024.")]
-Decimal = Annotated[str | None, _text("--decimal", "MARK", "The decimal mark, for numbers such as 1,234.")]
-
-Into = Annotated[Path, _text("--out", "FILE", "The CSV file to write, or to bring up to date.")]
-Since = Annotated[str | None, _text("--from", "DATE", "The first day. Default: the file's, or three years ago.")]
-Until = Annotated[str | None, _text("--to", "DATE", "The last day. Default: the latest that is published.")]
-Address = Annotated[str | None, _text("--url", "URL", "The address of a mirror, in place of the service's own.")]
+Into = Annotated[Path, o.text("--out", "FILE", "The CSV file to write, or to bring up to date.")]
+Since = Annotated[str | None, o.text("--from", "DATE", "The first day. Default: the file's, or three years ago.")]
+Until = Annotated[str | None, o.text("--to", "DATE", "The last day. Default: the latest that is published.")]
+Address = Annotated[str | None, o.text("--url", "URL", "The address of a mirror, in place of the service's own.")]
 
 
 @app.command(epilog=example("read prices.csv --as price", 'read "flow_*.csv" --as inflow --unit ft3/s --out flow.csv'))
 def read(
     files: Annotated[list[Path], Argument(metavar="FILE...", help="A download as it came; several are joined.")],
-    kind: Annotated[str, _text("--as", "KIND", "price, inflow, wind, irradiance, temperature, pressure or power.")],
+    kind: Annotated[str, o.text("--as", "KIND", "price, inflow, wind, irradiance, temperature, pressure, power")],
     column: o.Column = None, select: o.Select = None, step: o.Step = None, timezone: o.Timezone = None,
-    unit: o.Unit = None, known: o.Known = None, observed: o.Observed = None, clock: Clock = None,
-    stamps: Stamps = None, date_order: DateOrder = None, decimal: Decimal = None, out: o.OutFile = None,
-    as_json: o.Json = False,
+    unit: o.Unit = None, known: o.Known = None, observed: o.Observed = None, clock: o.Clock = None,
+    stamps: o.Stamps = None, date_order: o.DateOrder = None, decimal: o.Decimal = None,
+    out: o.OutFile = None, as_json: o.Json = False,
 ) -> None:  # fmt: skip
     """Say how a file is understood. --out writes time,value in UTC, with short gaps filled."""
 
@@ -87,10 +77,10 @@ app.add_typer(fetch_app, name="fetch", epilog=example("fetch prices --area DK1 -
 
 @fetch_app.command(epilog=example("fetch prices --area DE-LU --from 2024-01-01 --out prices.csv"))
 def prices(
-    area: Annotated[str, _text("--area", "AREA", "The bidding zone, such as DK1, DE-LU or NO2.")],
+    area: Annotated[str, o.text("--area", "AREA", "The bidding zone, such as DK1, DE-LU or NO2.")],
     out: Into,
     service: Annotated[
-        str | None, _text("--service", "NAME", "energinet, smard or entsoe. Default: the first that has the area.")
+        str | None, o.text("--service", "NAME", "energinet, smard or entsoe. Default: the first that has the area.")
     ] = None,
     start: Since = None, end: Until = None, url: Address = None, as_json: o.Json = False,
 ) -> None:  # fmt: skip
@@ -100,7 +90,7 @@ def prices(
 
 @fetch_app.command(epilog=example("fetch flow --site 01076500 --from 2020-01-01 --out flow.csv"))
 def flow(
-    site: Annotated[str, _text("--site", "NUMBER", "The USGS gauge, such as 01076500.")],
+    site: Annotated[str, o.text("--site", "NUMBER", "The USGS gauge, such as 01076500.")],
     out: Into,
     daily: Annotated[bool, Option("--daily", help="Daily means, which reach further back.")] = False,
     start: Since = None, end: Until = None, url: Address = None, as_json: o.Json = False,
@@ -111,8 +101,8 @@ def flow(
 
 @fetch_app.command(epilog=example("fetch weather --latitude 43.76 --longitude -71.69 --out weather.csv"))
 def weather(
-    latitude: Annotated[float, _text("--latitude", "DEGREES", "North of the equator is positive.")],
-    longitude: Annotated[float, _text("--longitude", "DEGREES", "East of Greenwich is positive.")],
+    latitude: Annotated[float, o.text("--latitude", "DEGREES", "North of the equator is positive.")],
+    longitude: Annotated[float, o.text("--longitude", "DEGREES", "East of Greenwich is positive.")],
     out: Into, start: Since = None, end: Until = None, url: Address = None, as_json: o.Json = False,
 ) -> None:  # fmt: skip
     """Weather history and forecast from Open-Meteo, whose free tier is for non-commercial use only."""

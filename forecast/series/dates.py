@@ -25,6 +25,8 @@ _LOOKS = re.compile(
     rf"|{_MONTH}[-/ ](?:\d\d?(?:st|nd|rd|th)?[-/, ]{{1,2}}\d\d|\d{{4}}$)|{_MONTH}-\d\d$)"
 )
 _COMPACT = re.compile(r"(?:1[89]|2[01])\d\d(?:0[1-9]|1[0-2])(?:(?:[0-2]\d|3[01])(?:[0-2]\d(?:[0-5]\d){0,2})?)?")
+# Three numbers, perhaps beside the name of the weekday.
+_NUMERIC = re.compile(r"(?:[a-z]{2,10}\.?,? )?\d+[-/. 年]+\d+[-/. 月]+\d+[.日z]?(?:,? \(?[^\W\d]{1,10}\.?\)?)?")
 _PLACES = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 NO_DAY = np.datetime64("NaT", "D")
@@ -38,15 +40,16 @@ def looks_like_date(cell: str) -> bool:
 
 def looks_like_numeric_date(cell: str, following: str) -> bool:
     """20240331, seconds since 1970, or a year with a month or a day of the year in the next cell."""
+    cell = cell.removesuffix(".0")
     if not (cell.isascii() and cell.isdigit()):
         return False
     if len(cell) == 4:
-        return 1800 < int(cell) < 2200 and re.fullmatch(r"[0-3]?\d?\d", following) is not None
+        return 1800 < int(cell) < 2200 and re.fullmatch(r"[0-3]?\d?\d(\.0)?", following) is not None
     return _COMPACT.fullmatch(cell) is not None or (len(cell) in (10, 13) and cell[0] in "12" and cell[-1] == "0")
 
 
 def is_compact(cell: str) -> bool:
-    return _COMPACT.fullmatch(cell) is not None
+    return _COMPACT.fullmatch(cell.removesuffix(".0")) is not None
 
 
 def month_number(name: str) -> int | None:
@@ -79,7 +82,7 @@ def _fields(text: str) -> tuple[list[str], bool] | None:
     numbers = re.findall("[0-9]+", text)
     words = re.findall("[a-z]+", text)
     months = [number for name in words if len(name) > 2 and (number := month_number(name))]
-    if len(words) > 4 or (len(numbers) == 3 and re.search(r"\d[a-z]+\d.*[a-z]|[a-z]{2}\d*$", text) and not months):
+    if len(words) > 4 or (len(numbers) == 3 and not _NUMERIC.fullmatch(text)):
         return None
     if months and len(numbers) in (1, 2):
         first, last = ("1", numbers[0]) if len(numbers) == 1 else numbers
@@ -130,6 +133,8 @@ def _order(triples: list[list[str]], texts: list[str], timed: bool, notes: Notes
         order, reason = best[0], "the only order in which they follow one another"
     elif "dmy" in possible and all(text.count(".") >= 2 for text in texts):
         order, reason = "dmy", "as dates with dots are written"
+    elif possible[1:] == ["ymd"] and all("/" in text for text in texts):
+        order, reason = possible[0], "with the year last"
     else:
         example = next((text for text, one in zip(texts, triples) if int(one[0][:6]) != int(one[1][:6])), texts[0])
         raise InputError(

@@ -63,6 +63,8 @@ def plain_text(raw: bytes) -> str:
         raise InputError("this is not a text file, a workbook or Parquet. Export the data as CSV.")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if text.startswith("```"):  # pasted with its code fence
+        text = re.sub(r"(?m)^```\w*$", "", text)
     return text.replace("\ufeff", "").replace("\u200b", "").removeprefix("ï»¿")
 
 

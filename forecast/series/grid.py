@@ -36,6 +36,12 @@ def at_step(frame: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
     return frame.reindex(pd.date_range(frame.index[0], end, freq=step, inclusive="left"), method="ffill")
 
 
+def distinct(numbers: np.ndarray) -> np.ndarray:
+    """As np.unique, whose hashing is many times slower than sorting for millions of nearly ordered stamps."""
+    ordered = np.sort(numbers, kind="stable")
+    return ordered[np.r_[True, ordered[1:] != ordered[:-1]]] if len(ordered) else ordered
+
+
 def run_lengths(marked: np.ndarray) -> np.ndarray:
     """For each marked position the length of its run, and 0 elsewhere."""
     run = np.cumsum(~marked)

@@ -73,9 +73,13 @@ def series_frame(rows: Rows) -> Frame | None:
     named = [i for i in wide if says(" ".join(head[i][max(place - 1, 0) : place + 1]), TIME_WORDS)]
     named = [i for i in named if i == body - 1 or _is_text(head[i])]
     # A header that is too short for its rows is still the header; the rows are reported later.
-    named = named or [i for i in above[:1] if _filled(head[i]) > 1 and says(head[i][0], TIME_WORDS)]
+    named = named or [i for i in above[:1] if _filled(head[i]) >= max(2, width / 2) and says(head[i][0], TIME_WORDS)]
     plain = [i for i in wide if _is_text(head[i]) and (not head[i][0].startswith("#") or i == body - 1)]
-    options = named[:1] or sorted(plain, key=lambda i: -_filled(head[i])) or [i for i in wide if i == body - 1]
+    options = (
+        sorted(named, key=lambda i: (-_filled(head[i]), not _is_text(head[i]), i))[:1]
+        or sorted(plain, key=lambda i: -_filled(head[i]))
+        or [i for i in wide if i == body - 1 and not "".join(head[i][place : place + 1])[:1].isdigit()]
+    )
     if not options:
         return Frame(body, body, [])
     names, below = [head[options[0]][0].lstrip("# "), *head[options[0]][1:]], options[0] + 1
@@ -83,7 +87,8 @@ def series_frame(rows: Rows) -> Frame | None:
         names.insert(0, "")  # R writes no name over its row numbers
     while below < body and _is_text(head[below]):  # units or qualifiers under the names
         extra = head[below] if len(head[below]) > 1 and any(re.search(r"[^\W_]|%", c) for c in head[below]) else []
-        extra = [] if all(re.fullmatch(r"\d*[sdn]", cell, re.IGNORECASE) for cell in extra) else extra  # RDB formats
+        extra = [] if sum(bool(re.fullmatch(r"\d+[sdnSDN]", cell)) for cell in extra) > 2 else extra  # RDB formats
+        extra = [] if {"string", "number"} <= {cell.lower() for cell in extra} else extra
         names = [f"{name} {more}".strip() for name, more in zip(names, extra + [""] * len(names))]
         below += 1
     return Frame(options[0], below, names)
@@ -118,7 +123,8 @@ def _date_place(row: list[str]) -> tuple[int, bool] | None:
     for i, cell in enumerate(cells):
         if looks_like_numeric_date(cell, cells[i + 1] if i + 1 < len(cells) else ""):
             return i, False
-    return None
+    # A spreadsheet's day numbers.
+    return next(((i, False) for i, cell in enumerate(cells) if re.fullmatch(r"[2-5]\d{4}([.,]\d+)?", cell)), None)
 
 
 def _is_title(row: list[str], below: list[str], rest: list[list[str]]) -> bool:

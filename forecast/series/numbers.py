@@ -85,7 +85,7 @@ def unclear_cell(cells: pd.Series) -> str | None:
     """A cell such as 1.234, if nothing in the column or its file proves which mark is the decimal one."""
     if cells.attrs.get("decimal") or decimal_mark(cells):
         return None
-    marked = cells[matches(as_arrow(cells), r"\d[.,]\d{3}")]
+    marked = cells[matches(as_arrow(cells), r"^-?[1-9]\d{0,2}[.,]\d{3}$")]
     return marked.iloc[0] if len(marked) else None
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 from forecast.errors import InputError
 from forecast.notes import Notes
 from forecast.series.clock import DAY, describe_step
-from forecast.series.grid import check_span
+from forecast.series.grid import check_span, distinct
 from forecast.series.stamps import utc_index
 
 _MINUTE, _HOUR, _DAY = 60, 3600, 86_400
@@ -20,10 +20,10 @@ def regular(frame: pd.DataFrame, exact: bool, notes: Notes) -> pd.DataFrame:
     Measurements are averaged into their main step.
     """
     times = (frame.index.as_unit("s").asi8 + _MINUTE // 2) // _MINUTE * _MINUTE  # loggers are a few seconds off
-    valued = np.unique(times[frame.iloc[:, 0].notna().to_numpy()])
+    valued = distinct(times[frame.iloc[:, 0].notna().to_numpy()])
     if len(valued) < 2:
         raise InputError("there are fewer than two times with a value. Check the download, or name another `column`.")
-    gaps = np.diff(np.unique(times))
+    gaps = np.diff(distinct(times))
     if 27 * _DAY < np.median(gaps) < 32 * _DAY:
         months = times.astype("datetime64[s]").astype("datetime64[M]")
         return frame.groupby(utc_index(months)).mean().asfreq("MS")

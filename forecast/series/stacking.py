@@ -28,13 +28,12 @@ def selected(sheet: Sheet, wanted: str) -> Sheet | None:
     labels = {name: found for name in names if len(found := table[name].unique()) <= max(len(table) // 2, 50)}
     names = sorted(labels, key=lambda name: not says(name, _PLACES))
     for fits in (
-        lambda label: label == key,
-        lambda label: _bare(label) == _bare(key) and not re.fullmatch(r"[-\d.,]+", label),
+        lambda label: label == key or (_bare(label) == _bare(key) and re.search(r"[^\W\d]", label)),
         lambda label: re.search(f"(?<![a-z0-9]){re.escape(key)}(?![a-z0-9])", label) and re.search("[a-z]{2}", label),
     ):
         for name in names:
             if found := [label for label in labels[name][:20_000] if label and fits(fold(label))]:
-                if len({fold(label) for label in found}) > 1:
+                if len({_bare(fold(label)) for label in found}) > 1:
                     raise InputError(f"{wanted!r} fits several in column {name}: {listed(found)}. Give the whole name.")
                 return replace(sheet, table=table[table[name].isin(found)])
     return None
@@ -45,7 +44,7 @@ def unstacked(sheet: Sheet, time: TimeColumns, kind: str, notes: Notes) -> Sheet
     for _ in range(4):
         if not (stacks := _stacks(sheet.table, time)):
             break
-        own = {name: _own_label(sheet, name, labels, kind) for name, labels in stacks.items()}
+        own = {name: _own_labels(sheet, name, labels, kind) for name, labels in stacks.items()}
         name = next((name for name, label in own.items() if label), None)
         if name is None:
             name = min(stacks, key=lambda one: not says(one, _PLACES))
@@ -53,8 +52,8 @@ def unstacked(sheet: Sheet, time: TimeColumns, kind: str, notes: Notes) -> Sheet
                 f"the file stacks several series, told apart by column {name}. Choose one with `select` (--select): "
                 f"{listed(sorted(stacks[name]), 30)}."
             )
-        notes.assume(f"only the rows whose {name} is {own[name]} are read; `select` names others.")
-        sheet = replace(sheet, table=sheet.table[sheet.table[name] == own[name]])
+        notes.assume(f"only the rows whose {name} is {own[name][0]} are read; `select` names others.")
+        sheet = replace(sheet, table=sheet.table[sheet.table[name].isin(own[name])])
     return sheet
 
 
@@ -95,15 +94,16 @@ def mixed_places(table: pd.DataFrame, time: TimeColumns, notes: Notes) -> None:
                 notes.warn(f"column {name} holds {listed(counts.index)}, all read as one series. `select` keeps one.")
 
 
-def _own_label(sheet: Sheet, name: str, labels: list[str], kind: str) -> str | None:
+def _own_labels(sheet: Sheet, name: str, labels: list[str], kind: str) -> list[str]:
+    """The spellings of the one label that is of this kind, if there is just one."""
     keep = sheet.habits.keep
     if keep and says(name, keep[0]):
         fitting = [label for label in labels if re.fullmatch(keep[1], fold(label))]
     elif says(name, _PLACES):
-        return None
+        return []
     else:
         fitting = [label for label in labels if says(label, NAMES[kind]) or spelt_unit(kind, label)]
-    return fitting[0] if len(fitting) == 1 else None
+    return fitting if len(set(map(fold, fitting))) == 1 else []
 
 
 def _bare(label: str) -> str:

@@ -58,6 +58,8 @@ def find_time_columns(table: pd.DataFrame) -> TimeColumns | None:
         roles = {role: parts[role] for role in ("year", "month", "day", "day_of_year") if role in parts}
     elif stamps := timely or _numeric_stamps(cells) or stamps:
         roles = {"stamp": _best_stamp(table, stamps)}
+        if "day" in parts and all(len(cell) <= 7 for cell in cells[roles["stamp"]]):  # the stamp is only a month
+            roles["day"] = parts["day"]
     else:
         return None
     others = {name: found for name, found in cells.items() if name not in (*stamps, *roles.values())}
@@ -101,7 +103,7 @@ def _numeric_stamps(cells: dict[str, list[str]]) -> list[str]:
     """A number is taken for a time only if it changes, and its column is the first or is named as one."""
 
     def is_time(name: str, found: list[str]) -> bool:
-        if says(name, TIME_WORDS + "|unix|epoch|^ts?$"):
+        if says(name, TIME_WORDS + "|unix|epoch|interval|^ts?$|^m(es|onth)"):
             days = _share(found, lambda c: re.fullmatch(r"[1-6]\d{4}([.,]\d+)?", c)) > 0.8
             counted = _share(found, lambda c: re.fullmatch(r"\d{9,19}(\.0+)?", c) or is_compact(c)) > 0.8
             return counted or (days and not says(name, r"mw|price|load|flow|value|ahead"))
@@ -126,8 +128,8 @@ def _best_stamp(table: pd.DataFrame, names: list[str]) -> str:
 
 
 def _has_times(cells: list[str]) -> bool:
-    if all(cell.isdigit() for cell in cells):
-        return len(cells[0]) > 8
+    if all(cell.removesuffix(".0").isdigit() for cell in cells):
+        return len(cells[0].removesuffix(".0")) > 8
     return any(
         re.search(r"(?i)[ t:_]\d\d?[:h.]?\d\d", re.sub(r"[ T]00?:00(:00(\.0+)?)?", "", c)[8:])
         for c in cells
@@ -144,7 +146,7 @@ def _numbered(table: pd.DataFrame, cells: dict[str, list[str]], roles: dict[str,
         n for n, found in cells.items() if n not in parts and _share(found, lambda c: NUMBERED.fullmatch(fold(c))) > 0.8
     ]
     fitting = [name for name in fitting if table[name].nunique() in range(2, 1442)]
-    named = [name for name in fitting if says(name, _HOURS) and not says(name, r"flag|repeat|mw|price|/")]
+    named = [name for name in fitting if says(name, _HOURS) and not says(name, r"flag|repeat|mw|price|/ ?s$")]
     after = list(table.columns)[max(map(list(table.columns).index, roles.values())) + 1 :][:1]
     # An unnamed column must count up in ones.
     counting = [
@@ -152,4 +154,7 @@ def _numbered(table: pd.DataFrame, cells: dict[str, list[str]], roles: dict[str,
         for n in after
         if n in fitting and (pd.to_numeric(table[n].iloc[:2000], errors="coerce").diff() == 1).mean() > 0.8
     ]
+    keys = [cells for _, cells in dates.items()]
+    daily = {name: table[name].iloc[:20_000].groupby(keys).nunique().max() for name in named}
+    named = [name for name in named if table[name].iloc[:20_000].nunique() <= 1.5 * daily[name]]  # not of the month
     return sorted(named, key=lambda name: -table[name].nunique()) or counting

@@ -9,6 +9,7 @@ import pandas as pd
 from forecast.errors import InputError
 from forecast.notes import Notes
 from forecast.series.dates import from_parts, month_number
+from forecast.series.grid import distinct
 from forecast.series.periods import numbered_periods, period_starts
 from forecast.series.sheet import Sheet
 from forecast.series.source import Source
@@ -33,11 +34,13 @@ def read_dates(sheet: Sheet, roles: dict[str, str], source: Source, notes: Notes
         spelt = "dmy" if re.search(r"(dd|tt|jj).mm.(yy|jj|aa)", name) else spelt
         # A spreadsheet may have respelt the dates, so a publisher's order only settles what they leave open.
         try:
-            return read_written(cells, source.date_order, notes)
+            written = read_written(cells, source.date_order, notes, "hour" in roles)
         except InputError:
             if not (order := spelt or sheet.habits.date_order):
                 raise
-            return read_written(cells, order, notes)
+            written = read_written(cells, order, notes)
+        later = (_whole(table[roles["day"]]) - 1) * DAY_S if "day" in roles else np.zeros(len(table))
+        return replace(written, wall=add_seconds(written.wall, later))
     year = _whole(table[roles["year"]])
     if "month" in roles and ("day" in roles or "day_of_year" not in roles):
         day = _whole(table[roles["day"]]) if "day" in roles else np.ones(len(table))
@@ -63,11 +66,15 @@ def row_times(
         written = _with_zones(written, table[roles["zone"]])
     stated = named_clock(" ".join([*names, written.label])) or preamble_clock(sheet.preamble)
     clocks = Clocks(source.clock, stated, habits.clock, source.timezone, habits.publisher, kind == "price")
+    weather = kind not in ("price", "inflow")
     if periods is not None:
+        written = _as_one_year(written, notes) if weather else written
         return period_starts(written, *periods, cells, values, clocks, notes)
     if "hour" not in roles or not _is_numbered(table[roles["hour"]]):
         by_name = bool(names) and says(names[-1], ENDS) and not says(names[-1], r"start|begin|from|von")
-        ending = written.ending or by_name or habits.ending or says(sheet.preamble, _SAYS_ENDING)
+        said = by_name or habits.ending or says(sheet.preamble, _SAYS_ENDING)
+        # A plain date names the whole day, whatever its column is called.
+        ending = written.ending or (said and (cells.str.len() > 10).any()) or (said and "hour" in roles)
         written = replace(written, ending=source.stamps == "end" if source.stamps else ending)
     if (days := _as_days(written, source.timezone, notes)) is not None:
         return days, "calendar days"
@@ -75,14 +82,14 @@ def row_times(
         notes.assume("stamps mark the end of each interval, and are moved to its start; `stamps` says otherwise.")
     elif kind == "price" and not source.stamps:
         _doubt_starts(written, notes)
-    if kind not in ("price", "inflow"):
+    if weather:
         written = _as_one_year(written, notes)
     return to_utc(written, cells, values, clocks, notes)
 
 
 def _whole(cells: pd.Series) -> np.ndarray:
-    codes, distinct = pd.factorize(cells)
-    numbers = [float(c) if re.fullmatch(r"[0-9]{1,6}(\.0)?", c) else month_number(c) or np.nan for c in distinct]
+    codes, spellings = pd.factorize(cells)
+    numbers = [float(c) if re.fullmatch(r"[0-9]{1,6}(\.0)?", c) else month_number(c) or np.nan for c in spellings]
     return np.array(numbers, float)[codes]
 
 
@@ -100,8 +107,8 @@ def _with_hours(
         seconds, periods = numbered_periods(cells, days, extra, source.stamps, notes)
         ending = periods is None and (source.stamps == "end" or (not source.stamps and counts_ends(seconds)))
         return Written(add_seconds(days, seconds), written.offset_s, ending), periods
-    codes, distinct = pd.factorize(cells)
-    texts = [re.sub(r"^1899-12-3[01] |(?<=\d)[ab*x](?![a-z])", "", fold(cell)) or "blank" for cell in distinct]
+    codes, spellings = pd.factorize(cells)
+    texts = [re.sub(r"^1899-12-3[01] |(?<=\d)[ab*x](?![a-z])", "", fold(cell)) or "blank" for cell in spellings]
     texts = [re.sub(r"^1900-01-01 00:", "24:", re.sub(r"(?<=\d) ?- ?(?=\d\d?$)", " - ", text)) for text in texts]
     seconds, offset_s, label = times_of_day(texts)
     if np.isnan(seconds).all() and not re.search(r"\d", "".join(texts)):
@@ -111,10 +118,10 @@ def _with_hours(
 
 
 def _with_zones(written: Written, cells: pd.Series) -> Written:
-    codes, distinct = pd.factorize(cells)
-    offsets = np.array([offset_seconds(cell) for cell in distinct], float)
-    if len(distinct) == 1 and (np.isnan(offsets[0]) or fold(distinct[0]) in ("cet", "eet", "wet", "mez")):
-        return replace(written, label=distinct[0])
+    codes, spellings = pd.factorize(cells)
+    offsets = np.array([offset_seconds(cell) for cell in spellings], float)
+    if len(spellings) == 1 and (np.isnan(offsets[0]) or fold(spellings[0]) in ("cet", "eet", "wet", "mez")):
+        return replace(written, label=spellings[0])
     return with_offsets(written, offsets[codes])
 
 
@@ -124,7 +131,7 @@ def _as_days(written: Written, zone: str | None, notes: Notes) -> np.ndarray | N
     days = wall.astype("datetime64[D]")
     seconds = (wall - days).astype(np.int64)
     if seconds.any():
-        gaps = np.diff(np.unique(wall)).astype(np.int64)
+        gaps = np.diff(distinct(wall)).astype(np.int64)
         if not len(gaps) or gaps.min() < 12 * 3600 or np.median(gaps) < 23 * 3600:
             return None
         if (written.offset_s == 0).all():  # local midnights, written in UTC

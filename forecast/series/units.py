@@ -25,8 +25,8 @@ class Unit:
     summed: bool = False
 
 
-# A cube or a square may have been mangled by a wrong code page, so anything short stands for it.
-_CUBE = r"(?: ?\^?3|\*\*3|[^/\s]{1,2}(?=/))"
+# A cube or a square may have been mangled by a wrong code page, as in mÂ³, m? or mü.
+_CUBE = r"(?: ?\^?3|\*\*3|(?:a3|\?\??|[^ -~]{1,2})(?=/)|[ul](?=/s))"
 _PER = r"(?: ?[/_.] ?| per |_per_| ?)"
 _SECOND = rf"{_PER}s(?:ec|eg|ek|n|econd)?(?:\^?-1)?"
 _DAY = rf"{_PER}(?:d|day|j|tag)"
@@ -112,7 +112,7 @@ def check_kind(kind: str) -> None:
 
 
 def spelt_unit(kind: str, text: str) -> Unit | None:
-    text = fold(text[:300]).replace("⁄", "/").replace("·", " ")
+    text = re.sub(r"\b([km]) wh", r"\1wh", fold(text[:300]).replace("⁄", "/").replace("·", " "))
     # A litre a second on each square kilometre is a yield, not a flow.
     unit = next((unit for unit in _UNITS[kind] if re.search(word(unit.spelling) + r"(?![/. ]km)", text)), None)
     return None if unit and kind == "power" and re.search(r"/ ?[kmg]wh|w[/_ ]?m\^?-?2", text) else unit

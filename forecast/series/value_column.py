@@ -39,7 +39,7 @@ _LESSER = {
 _EXTREMES = word(r"max|min|maxim\w+|minim\w+|std|sd|stddev|lower|upper|low|high|uncert\w*")
 _GENERAL = r"value|valeur|valor|wert|verdi|varde|waarde|resultat|mean|mittel|average|moyenne|media|" + word("avg|val")
 _OTHER_THINGS = (
-    r"level|stage|gage.height|wasserstand|pegel|hauteur|vannstand|vattenstand|nivel|cota|precip|rain|direction|^wd"
+    r"level|stage|gage.height|wasserstand|pegel|hauteur|vannstand|vattenstand|nivel|^cota|precip|(?<![a-z])rain|direction|^wd"
     r"|humid"
 )
 FLAGS = (
@@ -47,7 +47,7 @@ FLAGS = (
     + word("cd|code|sym|qc|qa|qf|qn|source")
 )
 _IDENTITIES = r"^(unnamed|index$|#$)|latitude|longitude|ptid|" + word(
-    "id|no|nr|number|station|site|lat|lon|version|week"
+    r"id|no(?![ _-]?\d)|nr|number|station|site|lat|lon|version|week"
 )
 
 
@@ -111,6 +111,10 @@ def value_column(sheet: Sheet, kind: str, spent: set[str], notes: Notes) -> str:
             f"no column looks like {kind}: {listed(map(sheet.label, numeric))}. If one is, name it with `column` "
             "(--column) and give its `unit`."
         )
+    for name in table.columns:
+        fitter = name not in spent and not sheet.selected and merit(sheet, name, kind) > max(merits[best[0]], 2)
+        if fitter and not table[name].str.contains(r"\w").any():
+            raise InputError(f"column {name} is empty. Download the file again, or name another `column`.")
     if len(best) > 1:
         raise InputError(f"which column is the {kind}? Name one with `column` (--column): {listed(best, 40)}.")
     if _is_lesser(sheet.label(best[0]), kind) and kind != "power":
@@ -118,7 +122,10 @@ def value_column(sheet: Sheet, kind: str, spent: set[str], notes: Notes) -> str:
             f"{sheet.label(best[0])} is the nearest thing to {kind} in the file. Check that it is what you need."
         )
     elif len(numeric) > 1:
-        notes.assume(f"the {kind} is taken from column {sheet.label(best[0])}; `column` names another.")
+        tell = (
+            notes.assume if merits[best[0]] > 0 or len(numeric) == 2 and _is_counter(table[numeric[0]]) else notes.warn
+        )
+        tell(f"the {kind} is taken from column {sheet.label(best[0])}; `column` names another.")
     return best[0]
 
 
@@ -135,4 +142,4 @@ def _is_lesser(label: str, kind: str) -> bool:
 def _is_counter(cells: pd.Series) -> bool:
     """Row numbers, or the same station number on every row."""
     steps = pd.to_numeric(cells.iloc[:500], errors="coerce").diff().abs().iloc[1:]
-    return len(cells) > 3 and bool((steps == 1).all() or cells.nunique() == 1)
+    return len(cells) > 3 and bool((steps == 1).all() or (cells.nunique() == 1 and cells.iloc[0].isdigit()))

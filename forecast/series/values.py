@@ -32,6 +32,15 @@ def measurements(cells: pd.Series, kind: str | None, sheet: Sheet, source: Sourc
         values = _despite_words(cells, values, odd, kind, decimal, notes)
     numbers = values.to_numpy(copy=True)
     if not decimal and (cell := unclear_cell(cells)) and ("," in cell or cells.attrs.get("separator") in (";", "\t")):
+        # Few rivers reach 30,000 m³/s, so there the point cannot mark thousands.
+        metric = kind == "inflow" and spelt_unit(kind, f"{cells.name} {sheet.preamble[-200:]}") == unit_named(
+            kind, "m3/s"
+        )
+        if kind and "." in cell and cells.attrs.get("separator") == ";" and not (metric and values.max() >= 30):
+            raise InputError(
+                f"line {cells.index[cells == cell][0]}: the point in {cell!r} ({cells.name}) may mark decimals or "
+                "thousands. Set `decimal` (--decimal) to . or to , to say which mark is the decimal one."
+            )
         meant = numbers[(cells == cell).to_numpy()][0]
         notes.warn(f"{cell} in column {cells.name} is read as {meant:g}. If that is wrong, set `decimal` (--decimal).")
     if (coded := _coded(numbers, kind, sheet.preamble)).any():

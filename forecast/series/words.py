@@ -9,6 +9,8 @@ _PLAIN = str.maketrans({"ø": "o", "æ": "ae", "ı": "i", "ł": "l", "đ": "d", 
 
 def fold(text: str) -> str:
     """Lower case, with no accents and single spaces; m³ becomes m3."""
+    if text.isascii():
+        return " ".join(text.lower().split())
     letters = unicodedata.normalize("NFKD", text).casefold().translate(_PLAIN)
     return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
 

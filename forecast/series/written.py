@@ -18,10 +18,10 @@ from forecast.series.zones import offset_seconds
 DAY_S = 86_400
 NO_TIME = np.datetime64("NaT", "s")
 _TIME = re.compile(
-    r"(\d\d?)(?:[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?|h)? ?(?:([ap])\.? ?m\.?)?(?: ?(?:uhr|h|hrs?)\b)? ?(.*)"
+    r"(\d\d?)(?:[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?|h)? ?(?:([ap])\.? ?m\.?)?(?: ?(?:uhr|h|hrs?)\b)?\*? ?(.*)"
 )
 _TIME_START = r"[T _]\d\d?(:\d\d|h\d\d| ?[AaPp][Mm])"
-_BARE_TIME_START = r"[T _]\d\d?(:\d\d|h\d\d| ?[AaPp][Mm]|h?$|Z$|\.\d\d(\.\d\d)?$| ?- ?\d\d?$)"
+_BARE_TIME_START = r"[T _]\d\d?(:\d\d|h\d\d| ?[AaPp][Mm]|[h*]?$|Z$|\.\d\d(\.\d\d)?$| ?- ?\d\d?$)"
 _INTERVAL_END = (
     r"(:\d\d[^/ ]*(?: ?[AaPp][Mm])?(?: ?\(?[A-Za-z]{3,4}\)?)?)(?: (?:-|–|to|bis) |/\d{4}-|-\d\d[./]\d\d[./]).*"
 )
@@ -37,8 +37,11 @@ class Written:
     label: str = ""  # a zone's name in the cells that is not a plain offset
 
 
-def read_written(cells: pd.Series, order: str | None, notes: Notes) -> Written:
-    """Each distinct date and each distinct time of day is parsed once, which makes any spelling fast."""
+def read_written(cells: pd.Series, order: str | None, notes: Notes, timed: bool = False) -> Written:
+    """Each distinct date and each distinct time of day is parsed once, which makes any spelling fast.
+
+    `timed` says that another column holds the time of day.
+    """
     text = pc.utf8_trim_whitespace(as_arrow(cells))
     sample = [cell for cell in text[:: max(len(text) // 50, 1)].to_pylist() if cell]
 
@@ -49,6 +52,9 @@ def read_written(cells: pd.Series, order: str | None, notes: Notes) -> Written:
         return _counted(cells, notes)
     label = found[1] if sample and (found := re.search(r"\(([A-Za-z]+/[A-Za-z]+|UTC)\)$", sample[0])) else ""
     text = pc.replace_substring(pc.replace_substring(text, "\u00a0", " "), "\u202f", " ")
+    if mostly(r"^\d+\.0$"):
+        text = pc.replace_substring_regex(text, r"\.0$", "")
+        sample = [cell.removesuffix(".0") for cell in sample]
     if mostly(r"^\d{10}$|^\d{8}[T: _]\d\d$"):
         text = pc.replace_substring_regex(text, r"^(\d{8})[T: _]?(\d\d)$", r"\1 \2:00")
     elif mostly(r"^\d{8}[T: _]?\d{4}"):
@@ -60,10 +66,10 @@ def read_written(cells: pd.Series, order: str | None, notes: Notes) -> Written:
     dates, times = _cut(text, "(?i)" + (_BARE_TIME_START if mostly(r"^\d+[-./]\d+[-./]\d+") else _TIME_START))
     seconds, offset_s, named = times_of_day([one[1:] for one in times.dictionary.to_pylist()])
     spellings = [one.rstrip(" ,-") for one in dates.dictionary.to_pylist()]
-    days = parse_days(spellings, order, len(np.unique(seconds)) > 2, notes)
+    days = parse_days(spellings, order, timed or len(np.unique(seconds)) > 2, notes)
     at = times.indices.to_numpy()
     wall = add_seconds(days[dates.indices.to_numpy()], seconds[at])
-    return Written(wall, offset_s[at], counts_ends(seconds), label or named)
+    return Written(wall, offset_s[at], counts_ends(seconds[at][~np.isnat(wall)]), label or named)
 
 
 def times_of_day(texts: list[str]) -> tuple[np.ndarray, np.ndarray, str]:

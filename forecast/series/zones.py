@@ -92,9 +92,10 @@ def named_clock(text: str) -> Named | None:
 def preamble_clock(preamble: str) -> Named | None:
     """Only from lines about the stamps: the time of the download is often given on another clock."""
     for line in map(fold, preamble.split("\n")):
-        if found := re.search(r"utc_offset_seconds\W+?(-?\d{1,5})\b", line):
-            return Named(fixed_clock(int(found[1]) / 3600)) if abs(int(found[1])) <= 14 * 3600 else None
-    about = r"time ?_?zone|zeitzone|zeitbezug|fuseau|tidszon|tidssone|zona horaria|fuso|utc offset|#tz"
+        if found := re.search(r"utc.?offset.?seconds\W+?(0|-?\d\d?[,. ]?\d00)(\.0)?$", line):
+            hours = int(re.sub("[,. ]", "", found[1])) / 3600
+            return Named(fixed_clock(hours)) if abs(hours) <= 14 else None
+    about = r"time ?_?zone|zeitzone|zeitbezug|fuseau|tidszon|tidssone|zona horaria|fuso|utc offset(?! sec)|#tz"
     phrase = (
         r"(?:times?|timestamps?|stamps|dates?|hours|zeiten|zeitangaben|heures?)(?: \w+){0,3}? (?:in|en|are) ([^,;]+)"
     )
@@ -102,8 +103,8 @@ def preamble_clock(preamble: str) -> Named | None:
         if (found := re.search(f"(?:{about})(.*)", line)) and not re.search("(local|site) time ?zone", line):
             if clock := named_clock(found[1]):
                 return clock
-            if (hours := re.fullmatch(r"[\s:=]*([-+]?\d\d?(?:\.\d+)?)", found[1])) and abs(float(hours[1])) <= 14:
-                return Named(fixed_clock(float(hours[1])))
+            if (bare := re.fullmatch(r"[\s:=]*([-+]?\d\d?(?:\.\d+)?)", found[1])) and abs(float(bare[1])) <= 14:
+                return Named(fixed_clock(float(bare[1])))
             if (seconds := offset_seconds(found[1].strip(" :="))) is not None:
                 return Named(fixed_clock(seconds / 3600))
         if (found := re.search(phrase, line)) and (clock := named_clock(found[1])):

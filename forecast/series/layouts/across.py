@@ -39,10 +39,11 @@ def recognise(sheet: Sheet) -> Sheet | None:
         return None
     kept = [name for name in rest if name not in time.spent and _is_label(rest, name)]
     value = "value" if "value" not in map(fold, kept) else "amount"
-    if time.roles.keys() == {"year", "month"} and len(columns) == 31:
+    if time.roles.keys() == {"year", "month"} and len(set(labels)) == len(labels) == 31:
         year, month = (
             pd.to_numeric(table[time.roles[part]], errors="coerce").to_numpy(float) for part in ("year", "month")
         )
+        columns = [name for _, name in sorted(zip((int(re.split(r"\D", label)[0]) for label in labels), columns))]
         first = from_parts(year, month, np.ones(len(table)))
         return replace(sheet, table=days_down(table, first, columns, kept, prefix if len(prefix) > 3 else value))
     dates = list(time.roles.values())

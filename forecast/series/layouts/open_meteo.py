@@ -9,7 +9,7 @@ OF_THE_HOUR_BEFORE = re.compile(r"(precipitation|rain|showers|snowfall|\w+_radia
 
 
 def recognise(sheet: Sheet) -> Sheet | None:
-    if "utc_offset_seconds" not in sheet.preamble.lower():
+    if not re.search("utc.?offset.?seconds", sheet.preamble.lower()):
         return None
     table = sheet.table
     names = [name for name in table.columns if OF_THE_HOUR_BEFORE.fullmatch(name.lower())]

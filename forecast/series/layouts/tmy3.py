@@ -10,9 +10,7 @@ _NUMBER = r"(-?\d+(?:\.\d+)?)"
 
 
 def recognise(sheet: Sheet) -> Sheet | None:
-    site = re.match(
-        rf"\d{{6}} .* (-?(?:1[0-4]|\d)(?:\.\d+)?) {_NUMBER} {_NUMBER} {_NUMBER}$", sheet.preamble.split("\n")[0]
-    )
+    site = re.search(rf"(?m)^\d{{6}} .* (-?(?:1[0-4]|\d)(?:\.\d+)?) {_NUMBER} {_NUMBER} {_NUMBER}$", sheet.preamble)
     if not site or not any(name.lower().startswith("etrn") for name in sheet.table.columns):
         return None
     preamble = f"latitude: {site[2]}\nlongitude: {site[3]}\nelevation: {site[4]}"

@@ -15,15 +15,17 @@ _STATISTICS = {"00001": " (maximum)", "00002": " (minimum)", "00003": " (mean)"}
 
 
 def recognise(sheet: Sheet) -> Sheet | None:
-    names = {name.lower(): name for name in sheet.table.columns}
+    names = {name.lower().replace(" ", "_"): name for name in sheet.table.columns}
     if {"monitoring_location_id", "parameter_code", "value"} <= names.keys() or "properties.parameter_code" in names:
-        keep = ("parameter_code|statistic_id", "0*(60|3)")
+        keep = ("parameter.code|statistic.id", "0*(60|3)")
         return replace(sheet, habits=Habits("USGS", decimal=".", kind="inflow", column="value$", keep=keep))
     if not {"agency_cd", "site_no"} <= names.keys():
         return None
     described = {}
     for name in sheet.table.columns:
-        if code := re.fullmatch(r"(?:\w+?_)??(\d{5})(?:_(0000\d|00011))?", re.sub(r"^\d+_(?=\d{5})", "", name)):
+        if code := re.fullmatch(
+            r"(?:\w+?_)??(\d{5})(?:_(0000\d|00011))?", re.sub(r"^\d+_(?=\d{5})", "", name.replace(" ", "_"))
+        ):
             listed = re.search(rf"\b{code[1]}\s+(?:\d{{5}}\s+)?([A-Za-z].*)", sheet.preamble)
             meaning = _PARAMETERS.get(code[1]) or (listed[1] if listed else f"parameter {code[1]}")
             described[name] = meaning + _STATISTICS.get(code[2], "")

@@ -48,9 +48,7 @@ def read_stored(path: Path, feed: Feed) -> Stored | None:
             f"{path} is in a format that this version does not know. Upgrade Headrace, or name another file."
         )
     try:
-        frame = pd.read_csv(io.StringIO(text), comment="#", index_col="time", float_precision="round_trip").astype(
-            float
-        )
+        frame = pd.read_csv(io.StringIO(text), comment="#", index_col="time", dtype=str).astype(float)
         frame.index = pd.to_datetime(frame.index, format="ISO8601", utc=True).as_unit("us")
         return Stored(frame, *(pd.Timestamp(head[key]).tz_convert("UTC") for key in ("asked from", "settled until")))
     except (KeyError, ValueError, TypeError) as error:
