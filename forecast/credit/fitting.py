@@ -14,6 +14,7 @@ from sklearn.model_selection import StratifiedKFold
 from sklearn.pipeline import Pipeline
 
 from forecast.credit.design import METHODS, design
+from forecast.credit.equation import Equation
 from forecast.credit.scorer import pipeline_of
 from forecast.credit.terms import Curve, Term
 from forecast.errors import InputError, nearest
@@ -125,8 +126,8 @@ def _fits(
         for term, own, mean in zip(terms, weights, means):
             if isinstance(term, Curve):  # B-splines add up to 1, so this makes the average row's contribution 0
                 own[: term.splines] -= own @ mean
-        coefficients = np.concatenate(weights)
-        yield pipeline_of(terms, coefficients, logistic.intercept_[0] - coefficients @ np.concatenate(means))
+        intercept = logistic.intercept_[0] - np.concatenate(weights) @ np.concatenate(means)
+        yield pipeline_of(Equation(tuple(terms), tuple(weights), float(intercept)))
 
 
 def _basis(term: Term) -> np.ndarray:

@@ -1,7 +1,6 @@
-"""A default scorer: a scikit-learn pipeline of terms and a logistic regression, and its form as JSON."""
+"""A default scorer: a scikit-learn pipeline of terms and a logistic regression."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any, Self
 
 import numpy as np
@@ -10,11 +9,10 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline
 
+from forecast.credit.equation import Equation
 from forecast.credit.indicators import CLASSES, USUAL
-from forecast.credit.terms import KINDS, Grade, Line, Term
-from forecast.errors import InputError
+from forecast.credit.terms import Grade, Line, Term
 
-FORMAT = 1
 # Mokhov, Chebotareva and Khomenko (2018).
 _INTERCEPT = 0.5578
 _COEFFICIENTS = {
@@ -42,59 +40,20 @@ class Features(TransformerMixin, BaseEstimator):
         return np.array([label for term in self.terms for label in term.labels], object)
 
 
-def pipeline_of(terms: Sequence[Term], coefficients: np.ndarray, intercept: float) -> Pipeline:
-    logistic = LogisticRegression()
-    logistic.coef_, logistic.intercept_ = np.array([coefficients], float), np.array([intercept], float)
+def pipeline_of(equation: Equation) -> Pipeline:
+    logistic, coefficients = LogisticRegression(), np.concatenate(equation.weights)
+    logistic.coef_, logistic.intercept_ = coefficients[None], np.array([equation.intercept])
     logistic.classes_, logistic.n_features_in_ = np.array([0, 1]), len(coefficients)
-    return Pipeline([("features", Features(tuple(terms))), ("logistic", logistic)])
+    return Pipeline([("features", Features(equation.terms)), ("logistic", logistic)])
+
+
+def equation_of(scorer: Pipeline) -> Equation:
+    terms, logistic = tuple(scorer["features"].terms), scorer["logistic"]
+    weights = np.split(logistic.coef_[0], np.cumsum([len(term.labels) for term in terms])[:-1])
+    return Equation(terms, tuple(weights), float(logistic.intercept_[0]))
 
 
 def published() -> Pipeline:
     lines = [Line(name, usual) for name, usual in USUAL.items()]
-    terms: list[Term] = [*lines, *(Grade(name, words) for name, words in CLASSES.items())]
-    return pipeline_of(terms, np.array([_COEFFICIENTS[term.name] for term in terms]), _INTERCEPT)
-
-
-def terms_of(scorer: Pipeline) -> Sequence[Term]:
-    return scorer["features"].terms
-
-
-def intercept_of(scorer: Pipeline) -> float:
-    return float(scorer["logistic"].intercept_[0])
-
-
-def weights_of(scorer: Pipeline) -> list[np.ndarray]:
-    """The coefficients of each term."""
-    return np.split(scorer["logistic"].coef_[0], np.cumsum([len(term.labels) for term in terms_of(scorer)])[:-1])
-
-
-def contributions(scorer: Pipeline, table: pd.DataFrame) -> dict[str, np.ndarray]:
-    """Each column's part of the log-odds of default; with the intercept they add up to it.
-
-    No matrix product, whose rounding would depend on how many rows are scored together.
-    """
-    return {
-        term.name: np.sum(term.features(table[term.name]) * weights, axis=1) + 0.0
-        for term, weights in zip(terms_of(scorer), weights_of(scorer))
-    }
-
-
-def to_document(scorer: Pipeline) -> dict[str, Any]:
-    names = {kind: name for name, kind in KINDS.items()}
-    terms = [
-        {"kind": names[type(term)]} | asdict(term) | {"coefficients": weights.tolist()}
-        for term, weights in zip(terms_of(scorer), weights_of(scorer))
-    ]
-    return {"format": FORMAT, "intercept": intercept_of(scorer), "terms": terms}
-
-
-def from_document(document: dict[str, Any]) -> Pipeline:
-    if document["format"] > FORMAT:
-        raise InputError(
-            f"it has format {document['format']}, and this version reads up to {FORMAT}. Upgrade Headrace."
-        )
-    terms = [
-        KINDS[term["kind"]](**{key: value for key, value in term.items() if key not in ("kind", "coefficients")})
-        for term in document["terms"]
-    ]
-    return pipeline_of(terms, np.concatenate([t["coefficients"] for t in document["terms"]]), document["intercept"])
+    terms: tuple[Term, ...] = (*lines, *(Grade(name, words) for name, words in CLASSES.items()))
+    return pipeline_of(Equation(terms, tuple(np.array([_COEFFICIENTS[term.name]]) for term in terms), _INTERCEPT))

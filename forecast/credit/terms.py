@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import BSpline
 
 _DEGREE = 3
 
@@ -18,7 +17,8 @@ def class_word(cell: object) -> str:
 
 def class_places(cells: pd.Series, words: Sequence[str]) -> np.ndarray:
     """Each cell's position in `words`; −1 if it is not there."""
-    codes, distinct = pd.factorize(cells)
+    coded = isinstance(cells.dtype, pd.CategoricalDtype)
+    codes, distinct = (cells.cat.codes.to_numpy(), cells.cat.categories) if coded else pd.factorize(cells)
     places = {word: place for place, word in enumerate(words)}
     return np.array([places.get(class_word(cell), -1) for cell in (*distinct, None)])[codes]
 
@@ -79,6 +79,8 @@ class Curve:
         return [f"{self.name} spline {number + 1}" for number in range(self.splines)] + marks
 
     def features(self, cells: pd.Series) -> np.ndarray:
+        from scipy.interpolate import BSpline  # slow to import, and the published scorer has no curve
+
         values = cells.to_numpy(float, na_value=np.nan)
         blank = np.isnan(values)
         rank = np.interp(np.where(blank, self.fill, values), self.values, self.ranks)

@@ -11,9 +11,10 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import Pipeline
 
 from forecast.credit.accuracy import accuracy, auc, calibration
+from forecast.credit.equation import from_document
 from forecast.credit.fitting import Scorer
 from forecast.credit.leaks import warn_of_leaks
-from forecast.credit.scorer import contributions, from_document, intercept_of, published, to_document
+from forecast.credit.scorer import equation_of, pipeline_of, published
 from forecast.credit.significance import coefficient_tests
 from forecast.errors import InputError
 from forecast.notes import Notes
@@ -29,7 +30,7 @@ def test_the_shipped_scorer_is_a_pipeline_equal_to_the_equation():
     scorer, table = load_scorer().pipeline, book(500)
     assert isinstance(scorer, Pipeline) and isinstance(scorer[-1], LogisticRegression)
     assert np.abs(scorer.predict_proba(table)[:, 1] - equation(table)).max() < 1e-12
-    assert json.dumps(to_document(scorer)) == json.dumps(to_document(published()))
+    assert json.dumps(equation_of(scorer).to_document()) == json.dumps(equation_of(published()).to_document())
 
 
 def test_classes_may_be_words_in_any_case_or_codes():
@@ -44,7 +45,7 @@ def test_classes_may_be_words_in_any_case_or_codes():
 
 def test_a_newer_format_is_refused():
     with pytest.raises(InputError, match="Upgrade"):
-        from_document(to_document(published()) | {"format": 99})
+        from_document(equation_of(published()).to_document() | {"format": 99})
 
 
 def test_fitting_on_simulated_outcomes_recovers_the_published_coefficients():
@@ -92,10 +93,10 @@ def test_splines_are_chosen_where_risk_bends(bent):
 def test_a_fitted_scorer_survives_json_and_its_contributions_add_up(bent, method):
     scorer = clone(Scorer(method)).fit(*bent)
     table = pd.concat([bent[0], pd.DataFrame({"a": [np.nan, -1e300], "b": [0, 1e300], "kind": ["tidal", "WIND"]})])
-    loaded = from_document(json.loads(json.dumps(to_document(scorer.pipeline_), allow_nan=False)))
+    loaded = from_document(json.loads(json.dumps(equation_of(scorer.pipeline_).to_document(), allow_nan=False)))
     chances = scorer.predict_proba(table)[:, 1]
-    assert np.array_equal(loaded.predict_proba(table)[:, 1], chances)
-    assert expit(sum(contributions(loaded, table).values()) + intercept_of(loaded)) == pytest.approx(chances, abs=1e-12)
+    assert np.array_equal(pipeline_of(loaded).predict_proba(table)[:, 1], chances)
+    assert expit(sum(loaded.contributions(table).values()) + loaded.intercept) == pytest.approx(chances, abs=1e-12)
     assert chances[:-2].mean() == pytest.approx(bent[1].mean(), abs=1e-3)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from forecast.credit.assessment import lacking
-from forecast.credit.scorer import intercept_of
 from forecast.notes import Notes
 from forecast.studies.schema.project import ProjectFile
 from forecast.studies.scoring.batch import Batch, Failure, Outcome
@@ -46,7 +45,7 @@ def batch_scores(outcomes: list[Outcome], batch: Batch, written: Path | None, no
             # Two folders may hold different files of one name.
             inputs[name if inputs.get(name, sha256) == sha256 else f"{name} (of {one.path})"] = sha256
     return book.scores(
-        notes, model=batch.scorer.label, intercept=intercept_of(batch.scorer.pipeline), table=table, written=written,
+        notes, model=batch.scorer.label, intercept=batch.scorer.equation.intercept, table=table, written=written,
         projects=projects, reused=sum(one.reused for one in outcomes), inputs=inputs, seed=batch.options.seed,
     )  # fmt: skip
 

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
-from forecast.credit.scorer import intercept_of, terms_of
 from forecast.errors import HeadraceError, InputError, located
 from forecast.files import PathLike, check_target, fingerprint, read_bytes
 from forecast.notes import Notes
@@ -79,7 +78,7 @@ def _score_table(
     source: Path | pd.DataFrame, scorer: StoredScorer, out: Path | None, maturity: bool, pd_column: str | None,
     sheet: str | None, keep_rows: bool,
 ) -> Scores:  # fmt: skip
-    notes, wanted = Notes(), [term.name for term in terms_of(scorer.pipeline)]
+    notes, wanted = Notes(), [term.name for term in scorer.equation.terms]
     chunks = chunks_of(source, [pd_column] if pd_column else [*wanted, "pd"], sheet, notes)
     first = next(chunks)
     with located(where(source)):
@@ -107,7 +106,7 @@ def _score_table(
     inputs = {source.name: fingerprint(source)} if isinstance(source, Path) else {}
     return scoring.book.scores(
         notes, table=table, written=out, inputs=inputs, model=scorer.label if scoring.terms else "given in the table",
-        intercept=intercept_of(scorer.pipeline) if scoring.terms else None,
+        intercept=scorer.equation.intercept if scoring.terms else None,
     )  # fmt: skip
 
 

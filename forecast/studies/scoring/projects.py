@@ -6,14 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from forecast.credit.assessment import EXPOSURE, assess, capital_at
 from forecast.credit.capital import combined_capital
 from forecast.credit.checks import Remarks, check_indicators
 from forecast.credit.indicators import INDICATORS
 from forecast.credit.limits import rating_number
-from forecast.credit.scorer import contributions, intercept_of, terms_of
 from forecast.credit.simulated import default_years, yearly_rate
 from forecast.errors import InputError
 from forecast.finance.cash_flow import CashFlows, cash_flows
@@ -69,7 +67,7 @@ _NO_LOAN = "the project has no loan, and so no DSCR to score. Add a loan under [
 
 
 def check_scorer(scorer: StoredScorer) -> None:
-    if absent := [term.name for term in terms_of(scorer.pipeline) if term.name not in (*INDICATORS, *EXPOSURE)]:
+    if absent := [term.name for term in scorer.equation.terms if term.name not in (*INDICATORS, *EXPOSURE)]:
         raise InputError(
             f"{scorer.label} needs {', '.join(absent[:5])}, which a project file does not give. Score a table with it, "
             "or train one with --columns among those that docs/credit.md lists."
@@ -126,7 +124,7 @@ def score_case(
     row |= {f"capital_{risk}": amount for risk, amount in zip(RISKS, risks["capital"])}
     row["capital_combined"] = combined_capital(risks["capital"].to_numpy(), correlations.to_numpy())
     row |= {f"contribution_{name}": part for name, part in parts.items()}
-    shown = [("intercept", None, intercept_of(scorer.pipeline)), *((name, inputs[name], parts[name]) for name in parts)]
+    shown = [("intercept", None, scorer.equation.intercept), *((name, inputs[name], parts[name]) for name in parts)]
     return ProjectScore(
         name=project.name, currency=project.file.currency, model=scorer.label, row=row, years=years,
         contributions=pd.DataFrame(shown, columns=["indicator", "value", "contribution"]),
@@ -178,13 +176,13 @@ def _scored(
     project: Project, scorer: StoredScorer, inputs: dict[str, Any], notes: Notes
 ) -> tuple[np.ndarray, dict[str, float]]:
     table, errors, warnings = pd.DataFrame([inputs]), Remarks(1), Remarks(1)
-    check_indicators(terms_of(scorer.pipeline), table, errors, warnings, typed=False)
+    check_indicators(scorer.equation.terms, table, errors, warnings, typed=False)
     if errors.texts[0]:
         raise project.error(errors.texts[0])
     if warnings.texts[0]:
         notes.warn(warnings.texts[0])
-    parts = contributions(scorer.pipeline, table)
-    return expit(sum(parts.values(), intercept_of(scorer.pipeline))), {name: float(p[0]) for name, p in parts.items()}
+    parts = scorer.equation.contributions(table)
+    return scorer.pipeline.predict_proba(table)[:, 1], {name: float(p[0]) for name, p in parts.items()}
 
 
 def _years(flows: CashFlows) -> pd.DataFrame:

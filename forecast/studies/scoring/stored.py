@@ -3,14 +3,16 @@
 import hashlib
 import json
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from sklearn.pipeline import Pipeline
-
-from forecast.credit.scorer import from_document, to_document
+from forecast.credit.equation import Equation, from_document
 from forecast.errors import InputError, located
 from forecast.models.store import Store
 from forecast.notes import Notes
 from forecast.studies.results import Options
+
+if TYPE_CHECKING:
+    from sklearn.pipeline import Pipeline
 
 PUBLISHED = "published-scorer"
 KIND, FILE = "scorer", "scorer.json"
@@ -21,7 +23,13 @@ class StoredScorer:
     name: str
     version: int
     sha256: str
-    pipeline: Pipeline
+    equation: Equation
+
+    @property
+    def pipeline(self) -> "Pipeline":
+        from forecast.credit.scorer import pipeline_of  # scikit-learn takes a second to import
+
+        return pipeline_of(self.equation)
 
     @property
     def label(self) -> str:
@@ -40,8 +48,8 @@ class StoredScorer:
             )
 
 
-def scorer_files(scorer: Pipeline) -> dict[str, bytes]:
-    return {FILE: (json.dumps(to_document(scorer), indent=1, allow_nan=False) + "\n").encode()}
+def scorer_files(equation: Equation) -> dict[str, bytes]:
+    return {FILE: (json.dumps(equation.to_document(), indent=1, allow_nan=False) + "\n").encode()}
 
 
 def load_scorer(name: str | None = None, store: Store | None = None) -> StoredScorer:
@@ -51,5 +59,5 @@ def load_scorer(name: str | None = None, store: Store | None = None) -> StoredSc
         raise InputError(f"{entry.name} is a model of {kind}, not a scorer. `headrace models` lists the scorers.")
     content = entry.read(FILE)
     with located(f"the scorer in {entry.folder}"):
-        pipeline = from_document(json.loads(content))
-    return StoredScorer(entry.name, entry.version, hashlib.sha256(content).hexdigest(), pipeline)
+        equation = from_document(json.loads(content))
+    return StoredScorer(entry.name, entry.version, hashlib.sha256(content).hexdigest(), equation)

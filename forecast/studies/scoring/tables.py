@@ -12,8 +12,7 @@ from scipy.special import expit
 from forecast.credit.assessment import EXPOSURE, assess, lacking
 from forecast.credit.checks import Remarks, check_exposure, check_indicators
 from forecast.credit.limits import RATINGS, rating_number
-from forecast.credit.scorer import contributions, intercept_of, terms_of
-from forecast.credit.terms import Classes, Curve, Grade, Line
+from forecast.credit.terms import Classes, Curve, Grade, Line, Term
 from forecast.errors import InputError, nearest
 from forecast.notes import Notes
 from forecast.studies.scoring.chunk import Chunk, Numbers, column_for, plain_name
@@ -33,7 +32,7 @@ class TableScorer:
         self, scorer: StoredScorer, columns: pd.Index, pd_column: str | None, maturity: bool, kind: str, notes: Notes
     ) -> None:
         self.scorer, self.maturity, self.kind, self.notes = scorer, maturity, kind, notes
-        self.terms = terms_of(scorer.pipeline)
+        self.terms: tuple[Term, ...] = scorer.equation.terms
         self.book, self.numbers = Book(), Numbers()
         self._remarks: dict[str, Counter[str]] = {"failed": Counter(), "flagged": Counter()}
         self._sheet_numbers: dict[str, bool] = {}
@@ -87,8 +86,8 @@ class TableScorer:
 
         failed = errors.marked
         with np.errstate(all="ignore"):  # a failed row may hold anything
-            parts = contributions(self.scorer.pipeline, table) if self.terms else {}
-            chance = expit(sum(parts.values(), intercept_of(self.scorer.pipeline))) if parts else table["pd"].to_numpy()
+            parts = self.scorer.equation.contributions(table) if self.terms else {}
+            chance = expit(sum(parts.values(), self.scorer.equation.intercept)) if parts else table["pd"].to_numpy()
             errors.add(np.isnan(chance) & ~failed, "pd", None, "cannot be worked out from numbers this large.")
             found: dict[str, Any] = assess(np.where(failed, np.nan, chance), exposure, maturity=self.maturity)
         found |= {f"contribution_{name}": np.where(failed, np.nan, part) for name, part in parts.items()}

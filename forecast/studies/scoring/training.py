@@ -16,6 +16,7 @@ from sklearn.pipeline import Pipeline
 from forecast.credit.accuracy import accuracy, calibration
 from forecast.credit.fitting import INNER_FOLDS, Scorer, check_method, fair_folds
 from forecast.credit.leaks import warn_of_leaks, warn_of_scarcity
+from forecast.credit.scorer import equation_of
 from forecast.credit.significance import coefficient_tests
 from forecast.errors import InputError
 from forecast.files import PathLike, fingerprint
@@ -98,7 +99,7 @@ def train_scorer(
         return _result(stored[0], store, "reused", inputs, notes)
     scorer, scores, evidence = _fit(history, method, folds, options)
     manifest = about | {"seed": options.seed, "method": scorer.method_, "scores": scores, "inputs": inputs}
-    files = scorer_files(scorer.pipeline_) | {_EVIDENCE: json.dumps(plain(evidence), indent=1).encode()}
+    files = scorer_files(equation_of(scorer.pipeline_)) | {_EVIDENCE: json.dumps(plain(evidence), indent=1).encode()}
     return _result(store.add(name, manifest, files), store, "trained", inputs, notes)
 
 

@@ -259,4 +259,4 @@ def test_scoring_a_table_does_not_import_pytorch(tmp_path):
     command = [sys.executable, "-X", "importtime", "-m", "forecast", "score", "b.csv", "--out", "out.csv"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "sklearn" in imported and not imported & {"torch", "numba", "statsmodels"}
+    assert "pandas" in imported and not imported & {"torch", "sklearn", "numba", "statsmodels"}
