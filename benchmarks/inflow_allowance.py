@@ -1,10 +1,10 @@
 """What surprises in inflow cost, measured where there is hourly flow: the figure that stands in where there is none.
 
-The appraisal's capture is measured twice, with the stored inflow errors and with inflow known. Usage:
-python inflow_allowance.py STORE [PROJECT...]; the forecasters are trained into STORE unless they are there.
+The appraisal's capture is measured twice, with the stored inflow errors and with inflow known.
+The forecasters are trained into the store unless they are there.
 """
 
-import sys
+import argparse
 
 from measuring import reference
 
@@ -24,9 +24,16 @@ PLANTS = {
     "2,000 ha": {"plant.reservoir.area_m2": 20_000_000},
 }
 
-for file in sys.argv[2:] or [reference() / f"cases/studies/{name}.toml" for name in ("horte", "dranse")]:
-    project = forecast.load_project(file)
-    flow, models = load_river(project, Notes())[0], stored_models(project, Options(store=sys.argv[1]), Notes())
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("studies", nargs="*", default=["horte", "dranse"])
+parser.add_argument("--store", default="benchmark_store")
+parser.add_argument("--effort", type=float, default=1.0)
+given = parser.parse_args()
+options = Options(store=given.store, effort=given.effort)
+
+for study in given.studies:
+    project = forecast.load_project(reference() / f"cases/studies/{study}.toml")
+    flow, models = load_river(project, Notes())[0], stored_models(project, options, Notes())
     shape = load_prices(project, Notes()).shapes_on(flow).hourly
     real, knowing = trial_of(models, flow, 0), trial_of(models, flow, 0, inflow_known=True)
     print(f"{project.name}: {len(real.days)} days from {real.times[0]:%Y-%m-%d}")

@@ -1,8 +1,9 @@
 """The nine Sitter variants: the command's time and memory, and the cost of ten times the lifetimes.
 
-Usage: python sitter_variants.py STORE [EFFORT]. The price model is trained into STORE first, unless it is there.
+The price model is trained into the store first, unless it is there.
 """
 
+import argparse
 import json
 import subprocess
 import sys
@@ -13,7 +14,11 @@ from pathlib import Path
 from measuring import reference
 
 FILE = reference() / "cases/studies/sitter.toml"
-STORE = ["--store", sys.argv[1], "--effort", sys.argv[2] if len(sys.argv) > 2 else "1"]
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--store", default="benchmark_store")
+parser.add_argument("--effort", default="1")
+given = parser.parse_args()
+STORE = ["--store", given.store, "--effort", given.effort]
 
 
 def family_gb(pid):
@@ -43,7 +48,7 @@ def appraise(*arguments):
         return json.load(printed), time.perf_counter() - began, peak
 
 
-if not list(Path(sys.argv[1]).glob("price-nordic*")):
+if not list(Path(given.store).glob("price-nordic*")):
     appraise("--lifetimes", "10")
 found, seconds, memory = appraise("--jobs", "2")
 print(f"9 variants, 2,000 lifetimes: {seconds:.1f} s (target 60), {memory:.2f} GB in all processes (target 2)")

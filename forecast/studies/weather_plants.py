@@ -82,6 +82,8 @@ def read_weather(project: Project, plant: WeatherSection, notes: Notes) -> Weath
             continue
         if reading.column != main.column:
             columns[name] = reading.values
+            if name == "wind" and (height := reading.site.get("height_m")):  # Sandia's model takes it at 10 m
+                columns[name] = wind.hub_speed_ms(reading.values, height, 10, 1 / 7)
             notes.absorb(Notes([text.replace("`column`", f"`{name}`") for text in own.assumptions], own.warnings))
     return Weather(resource, at_step(pd.DataFrame(columns), HOUR), main.site, main.source.file.name)
 

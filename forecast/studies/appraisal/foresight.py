@@ -30,10 +30,12 @@ def measure_capture(
     days = [Expectation(level * d.price, rows @ d.inflow_at_close, rows @ d.inflow_at_start) for d in trial.days]
     end_values = _end_values(site, trial, record, level * shape + added, [d.price.mean() + added for d in days])
     actual, best = captured(real, days, added, imbalance_cost, end_values)
-    if best.revenue <= 0:
+    mwh, most_mwh = float(actual.power_mw.sum()), float(best.power_mw.sum())
+    # What is added on each MWh follows the energy, so the share of revenue is that of the market's part alone.
+    earned, most = actual.revenue - added * mwh, best.revenue - added * most_mwh
+    if most <= 0 or most_mwh <= 0 or actual.revenue >= best.revenue:
         return Capture()
-    energy = float(actual.power_mw.sum() / best.power_mw.sum())
-    return Capture(min(actual.revenue / best.revenue, 1.0), min(energy, 1.0))
+    return Capture(earned / most, mwh / most_mwh)
 
 
 def rule_share(site: Site, record: RecordYears, yearly_mwh: np.ndarray) -> float:

@@ -18,7 +18,7 @@ _ENOUGH_YEARS = 1000
 
 @dataclass(frozen=True)
 class Capture:
-    """Shares of hindsight's revenue and energy."""
+    """Shares of hindsight's market revenue and energy."""
 
     revenue: float = 1.0
     energy: float = 1.0
