@@ -60,12 +60,13 @@ def inflow_histories(data):
 
 def trained(member, number, histories):
     parts = [history.parts[member.part] for history in histories]
-    learner = Learner(replace(member, decay=0.05, batch=max(member.batch, 64)), parts[0].sizes(), (0, number), "cpu")
+    learner = Learner(replace(member, decay=0.05), parts[0].sizes(), (0, number), "cpu")
+    rows = [part.usable(history.seen) for part, history in zip(parts, histories)]
     randomness = np.random.default_rng(number), torch.Generator().manual_seed(number)
-    batches = [learner.batches(part, history.seen, 0, randomness[0]) for part, history in zip(parts, histories)]
     for step in range(STEPS):
         k, rate = step % len(parts), member.rate * min(1.0, 2 * (1 - step / STEPS) + 0.05)
-        learner.step(parts[k], next(batches[k]), histories[k].seen, randomness, rate, max(0.003, 1 / (step + 1)))
+        batch = randomness[0].choice(rows[k], max(member.batch, 64))
+        learner.step(parts[k], batch, histories[k].seen, randomness, rate, max(0.003, 1 / (step + 1)))
     return {f"{number}.{name}": value for name, value in learner.tensors().items() if name.startswith("averaged.")}
 
 

@@ -88,8 +88,6 @@ class InflowHistory:
         self.cycles = [_tensor(cycle) for cycle in _daily_cycles(level)]
         covered = pd.Series(np.isfinite(recorded)).rolling(24).mean().to_numpy() > 0.7
         self.good = np.flatnonzero(np.isfinite(recorded) & covered) + 1
-        # Between an error in log flow and one in m³/s: floods count more, without drowning the rest.
-        self.importance: np.ndarray | None = lagged(scale * np.exp(level / 2), 1)
         self.blind_share = 0.06 * bool(self.known)
         self.parts: dict[str, Examples] = {"flow": self}
         # Near leads move less; this keeps the network's outputs of one size.
@@ -131,6 +129,7 @@ class InflowHistory:
         hours = last + torch.from_numpy(_TAUGHT)
         level, scale, later = self.level.take(last), self.scale.take(last), self.recorded.take(hours)
         seen = later.isfinite() & (hours < now)
+        # Between an error in log flow and one in m³/s: floods count more, without drowning the rest.
         weight = scale * torch.exp(level / 2) * torch.from_numpy(np.where(_TAUGHT <= 48, 1, 0.1).astype(np.float32))
         return torch.where(seen, (later - level) / scale, 0), weight * seen
 

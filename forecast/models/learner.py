@@ -1,7 +1,6 @@
 """The one training loop: a first fit, then a few steps after each new day, forecasting with averaged weights."""
 
 import copy
-from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
@@ -12,7 +11,6 @@ from torch.nn import functional
 from forecast.errors import HeadraceError, InputError
 from forecast.models.networks import Member, new_network
 
-Batch = tuple[np.ndarray, Tensor]  # rows, and what each counts for
 RECENT_DAYS = 30
 BAND = 0.1  # the networks also learn this quantile and its mirror, which scale the stored errors
 
@@ -22,7 +20,6 @@ class Examples(Protocol):
 
     rows_per_day: int
     blind_share: float
-    importance: np.ndarray | None  # how much each row weighs, where rows differ widely
 
     def sizes(self) -> tuple[int, int, int, int]:
         """Steps, features a step, context features, and outputs a step."""
@@ -66,38 +63,38 @@ class Learner:
         return random, torch.Generator().manual_seed(int(random.integers(2**62)))
 
     def first_fit(self, examples: Examples, now: int, steps: int) -> None:
-        randomness, member = self._randomness(1), self.member
-        for step, batch in zip(range(steps), self.batches(examples, now, member.recent_share / 2, randomness[0])):
-            self.step(examples, batch, now, randomness, member.rate, max(member.averaging, 1 / (step + 1)))
+        rows, (random, noise) = examples.usable(now), self._randomness(1)
+        for step in range(steps):
+            batch = self.draw(rows, examples.rows_per_day, self.member.recent_share / 2, random)
+            self.step(
+                examples, batch, now, (random, noise), self.member.rate, max(self.member.averaging, 1 / (step + 1))
+            )
 
     def daily_update(self, examples: Examples, now: int, pace: float) -> None:
-        rows, randomness, member = examples.usable(now), self._randomness(2 + now), self.member
+        rows, (random, noise), member = examples.usable(now), self._randomness(2 + now), self.member
         if not len(rows) or rows[-1] < now - 3 * examples.rows_per_day:
             return  # nothing new, as in a missing winter
-        for _, batch in zip(range(member.daily_steps), self.batches(examples, now, member.recent_share, randomness[0])):
-            self.step(examples, batch, now, randomness, member.daily_rate * pace, member.averaging)
+        for _ in range(member.daily_steps):
+            batch = self.draw(rows, examples.rows_per_day, member.recent_share, random)
+            self.step(examples, batch, now, (random, noise), member.daily_rate * pace, member.averaging)
 
-    def batches(
-        self, examples: Examples, now: int, recent_share: float, random: np.random.Generator
-    ) -> Iterator[Batch]:
-        """Rows that weigh more are drawn more often and count for less each time, which steadies the gradient."""
-        rows, recent = examples.usable(now), int(self.member.batch * recent_share)
-        importance = np.ones(len(rows)) if examples.importance is None else examples.importance[rows]
-        totals = importance.cumsum(dtype=float)
-        while True:
-            back = random.exponential(RECENT_DAYS * examples.rows_per_day, recent).astype(int) % len(rows)
-            drawn = np.searchsorted(totals, totals[-1] * random.random(self.member.batch - recent))
-            counts = np.append(totals[-1] / len(rows) / importance[drawn], np.ones(recent))
-            yield rows[np.append(drawn, -1 - back)], torch.tensor(counts[:, None], dtype=torch.float32)
+    def draw(self, rows: np.ndarray, rows_per_day: int, recent_share: float, random: np.random.Generator) -> np.ndarray:
+        recent = int(self.member.batch * recent_share)
+        back = random.exponential(RECENT_DAYS * rows_per_day, recent).astype(int) % len(rows)
+        return rows[np.concatenate([random.integers(len(rows), size=self.member.batch - recent), -1 - back])]
 
     def step(
-        self, examples: Examples, batch: Batch, now: int, randomness: tuple[np.random.Generator, torch.Generator],
-        rate: float, averaging: float,
-    ) -> None:  # fmt: skip
+        self,
+        examples: Examples,
+        rows: np.ndarray,
+        now: int,
+        randomness: tuple[np.random.Generator, torch.Generator],
+        rate: float,
+        averaging: float,
+    ) -> None:
         """One step on the pinball loss of the median and of the band's two edges."""
         if self.abandoned:
             raise HeadraceError("the training was interrupted. Fit or load the model again.")
-        rows, counts = batch
         blind = randomness[0].random(len(rows)) < examples.blind_share
         steps, context = examples.inputs(rows, blind)
         out = examples.spread_out(self.network(steps.to(self.device), context.to(self.device), randomness[1]).cpu())
@@ -106,7 +103,7 @@ class Learner:
         beyond = torch.stack([-error.detach(), error.detach()], dim=2) - widths
         edges = (functional.relu(beyond) + BAND * widths).sum(2)
         self.optimiser.zero_grad()
-        ((error.abs() + 0.5 * edges) * weight * counts).mean().backward()
+        ((error.abs() + 0.5 * edges) * weight).mean().backward()
         self.optimiser.param_groups[0]["lr"] = rate
         self.optimiser.step()
         with torch.no_grad():

@@ -53,7 +53,6 @@ class PriceExamples:
     """Targets are the `days` delivery days that start `offset` days after the row's."""
 
     rows_per_day = 1
-    importance: np.ndarray | None = None
 
     def __init__(
         self, variants: list[Features], price: np.ndarray, history: "PriceHistory", offset: int, days: int

@@ -46,6 +46,11 @@ def example(folder: PathLike, *, seed: int = 0, force: bool = False) -> Example:
     return Example(folder=folder, files=list(contents), notes=notes, seed=seed)
 
 
+def _by_day(hourly: pd.DataFrame) -> pd.DataFrame:
+    daily = hourly.loc[: _NOW.floor("D") - HOUR].resample("D").mean()
+    return daily.set_axis(daily.index.date).rename_axis("date").reset_index()
+
+
 def _tables(random: np.random.Generator) -> dict[str, pd.DataFrame]:
     tomorrow = _NOW + 13 * HOUR
     sky = climate.weather(pd.date_range(_DAILY_FROM - 365 * DAY, tomorrow + 2 * DAY, freq="h", name="time"), random)
@@ -53,15 +58,15 @@ def _tables(random: np.random.Generator) -> dict[str, pd.DataFrame]:
     recent = sky.loc[_HOURLY_FROM:]
     price = market.prices(recent, random).loc[: tomorrow + DAY - HOUR]
     price.loc[tomorrow:, "price_eur_mwh"] = np.nan
-    daily = flow.loc[: _NOW.floor("D") - HOUR].resample("D").mean().round(3)
     gauge = pd.concat(
         [flow.loc[_HOURLY_FROM:].round(3), climate.as_forecast(recent, random).round(2)], axis=1, sort=True
     )
     return {
         "prices": price.round(2).reset_index(),
         "river": gauge.reset_index(),
-        "river_daily": pd.DataFrame({"date": daily.index.date, "flow_m3s": daily.to_numpy()}),
+        "river_daily": _by_day(flow.to_frame()).round(3),
         "weather": recent.loc[: _NOW - HOUR, ["wind_speed_ms", "ghi_wm2", "temp_c"]].round(1).reset_index(),
+        "weather_daily": _by_day(sky.loc[_DAILY_FROM:, ["wind_speed_ms", "ghi_wm2"]]).round(2),
         "projects": book.projects_to_score(random),
         "loans": book.loan_history(random),
     }
