@@ -80,17 +80,22 @@ def _columns(node: Any) -> dict[str, list[Any]]:
         if any(map(_holds_series, node[:20])):
             return {}
         rows = [dict(_leaves(row)) for row in node]
-        names = dict.fromkeys(key for row in rows for key in row)
-        check_cells(len(rows), len(names))
-        return {key: [row.get(key) for row in rows] for key in names}
+        keys = dict.fromkeys(key for row in rows for key in row)
+        check_cells(len(rows), len(keys))
+        return {key: [row.get(key) for row in rows] for key in keys}
     if isinstance(node, list) and node and all(_is_flat(row) and len(row) == len(node[0]) for row in node):
         return {f"column {i + 1}": list(cells) for i, cells in enumerate(zip(*node))}
     if not isinstance(node, dict) or not node:
         return {}
-    if _is_flat(node.get("columns")) and (cells := list(_columns(node.get("data")).values())):
+    names = node["columns"].split(",") if isinstance(node.get("columns"), str) else node.get("columns")
+    if isinstance(names, list) and _is_flat(names) and (cells := list(_columns(node.get("data")).values())):
         index = node.get("index")
-        named = dict(zip(map(_text, node["columns"]), cells))
-        return {"time": index} | named if _is_flat(index) and len(index) == len(cells[0]) else named
+        named = dict(zip(map(_text, names), cells))
+        return (
+            {"time": index} | named
+            if isinstance(index, list) and _is_flat(index) and len(index) == len(cells[0])
+            else named
+        )
     if _by_date(node):
         records = [one if isinstance(one, dict) else {"value": one} for one in node.values()]
         return (found := _columns(records)) and {"time": list(node)} | found

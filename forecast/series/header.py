@@ -62,6 +62,9 @@ def series_frame(rows: Rows) -> Frame | None:
     if not (found := Counter(mark for mark in marks if mark)):
         return None
     mark = max(reversed(found), key=lambda one: found[one])
+    undated = sum(1 for row, one in zip(head, marks) if not one and any(map(looks_like_number, row[:40])))
+    if found[mark] == 1 and undated > 1 and marks[-1] != mark:  # a date in the title, or dates as the header
+        return None
     body = _first_data_row(head, [one == mark for one in marks])
     width = Counter(len(row) for row, one in zip(head[body:], marks[body:]) if one == mark).most_common(1)[0][0]
     place, above = mark[0], []
@@ -121,7 +124,9 @@ def _date_place(row: list[str]) -> tuple[int, bool] | None:
         if looks_like_date(cell):
             return i, True
     for i, cell in enumerate(cells):
-        if looks_like_numeric_date(cell, cells[i + 1] if i + 1 < len(cells) else ""):
+        if looks_like_numeric_date(cell, "".join(cells[i + 1 : i + 2])):
+            return i, False
+        if i == 2 and max(len(cells[0]), len(cells[1])) < 3 and looks_like_numeric_date(cell, cells[1]):
             return i, False
     # A spreadsheet's day numbers.
     return next(((i, False) for i, cell in enumerate(cells) if re.fullmatch(r"[2-5]\d{4}([.,]\d+)?", cell)), None)

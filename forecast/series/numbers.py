@@ -10,8 +10,10 @@ import pyarrow.compute as pc
 from forecast.errors import InputError
 from forecast.series.words import quoted
 
-BLANK_WORDS = ("", "-", "--", "---", "–", "—", ".", "..", "...", "?", "na", "n/a", "n.a.", "#n/a", "#nv", "n/e", "nan")
-BLANK_WORDS += ("<na>", "null", "none", "missing", "ice", "eqp")
+BLANK_WORDS = (
+    "", "-", "--", "---", "–", "—", ".", "..", "...", "?", "na", "n/a", "n.a.", "#n/a", "#nv", "n/e", "nan", "<na>",
+    "null", "none", "missing", "ice", "eqp",
+)  # fmt: skip
 _END = r"(?:[eE][-+]?\d{1,3})?$"
 _SPELT = {  # by decimal mark; groups of two are Indian
     ".": r"^-?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.\d*)?|\.\d+)" + _END,

@@ -37,6 +37,8 @@ def numbered_periods(
     if not from_one:
         if seen[-1] > 24:
             return numbers * _lengths(numbers + 1, days), None
+        if not np.isnan(quarters).all():
+            minutes = (quarters - 1) * (15 if np.nanmax(quarters) <= 4 else 5)
         return np.where(minutes <= 60, numbers * 3600 + minutes * 60, np.nan), None
     lengths = _lengths(numbers, days)
     if not np.isnan(quarters).all():

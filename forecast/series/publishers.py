@@ -20,7 +20,7 @@ def _market(name: str, clock: str | None, order: str | None, currency: str, colu
 
 _NORD_POOL, _SMARD = Habits("Nord Pool", _CET, "dmy"), Habits("SMARD", _CET, "dmy")
 _PUBLISHERS = {
-    "mtu .*price": Habits("ENTSO-E", date_order="dmy", decimal=".", keep=("sequence", ".*sequence 1")),
+    "mtu .*price": Habits("ENTSO-E", date_order="dmy", decimal=".", keep=("sequence", ".*sequence 1|without.*")),
     "~elspotpricesin": _NORD_POOL,
     "hours$ sys$": _NORD_POOL,
     "delivery(start|period)cet": _NORD_POOL,
@@ -37,12 +37,14 @@ _PUBLISHERS = {
     "hourending$ locationid$": _market("ISO New England", _EASTERN, "mdy", "USD", "^locational.?marginal"),
     "hrend$ dalmp$": _market("ISO New England", _EASTERN, "mdy", "USD", "^da.?lmp"),
     "gmtintervalend$ lmp$": _market("SPP", None, "mdy", "USD", "^lmp$"),
+    "node$ value$ he1$": replace(_market("MISO", "UTC-05:00", "mdy", "USD"), keep=("^value$", "lmp")),
     "hour$ hoep$": _market("IESO", "UTC-05:00", None, "CAD", "^hoep$"),
     "datehe$ price$": _market("AESO", "America/Edmonton", "mdy", "CAD", "^price"),
     "settlementdate$ rrp$": replace(_market("AEMO", "UTC+10:00", "dmy", "AUD", "^rrp$"), ending=True),
     "tradingdate$ tradingperiod$ (pointofconnection|node)$": _market("EMI", "Pacific/Auckland", "dmy", "NZD"),
     "settlementdate$ settlementperiod$": _market("Elexon", "Europe/London", "dmy", "GBP"),
     "ora|hour pun(index(gme)?)?$": _market("GME", _CET, "dmy", "EUR"),
+    "dtime rcepln$": replace(_market("PSE", "Europe/Warsaw", None, "PLN"), ending=True),
     "godzina|oreb rce": _market("PSE", "Europe/Warsaw", None, "PLN"),
     "(hodina|perioda)$ .*cenaeur": Habits("OTE", "Europe/Prague", "dmy"),
     "hour3a$ hour3b$": _market("EPEX SPOT", _CET, "dmy", ""),
@@ -52,6 +54,9 @@ _PUBLISHERS = {
     "~grdc(no|station)": Habits("GRDC", decimal=".", kind="inflow", column="^(value|calculated)$"),
     "param$ value$ sym$": Habits(
         "Water Survey of Canada", decimal=".", kind="inflow", unit="m3/s", keep=("^param$", r"1(\.0)?")
+    ),
+    "parameterparametre$ valuevaleur$": Habits(
+        "Water Survey of Canada", decimal=".", kind="inflow", unit="m3/s", keep=("^parameter", "47|6")
     ),
     "resultatobs": Habits(
         "Hub'Eau", "UTC", decimal=".", kind="inflow", column="^resultat.?obs", unit="l/s", keep=("grandeur", "q|qmn?j")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from forecast.errors import InputError
+from forecast.series.dates import looks_like_date
 from forecast.series.documents import document_sheets, xml_tree
 from forecast.series.header import column_names, series_frame, table_header
 from forecast.series.layouts import LAYOUTS, entsoe
@@ -66,13 +67,15 @@ def _framed(rows: Rows, name: str) -> Sheet:
     table = rows.table(body, column_names(given, width if given else int(extents.max())))
     above = [rows.row(i) for i in range(header)]
     below = [rows.row(i) for i in range(max(len(rows) - _FOOTER_ROWS, body), len(rows))]
-    text = [
-        " ".join(filter(None, row)) for row in above + [row for row in below if row and re.match(r"\D+.*: ", row[0])]
-    ]
+    text = [" ".join(filter(None, row)) for row in above + [row for row in below if _is_remark(row)]]
     for names, cells in zip(above, above[1:]):  # a row of names over a row of values
         if len(names) > 2 and abs(len(names) - len(cells)) < 2 and not any(map(looks_like_number, names)):
             text += [f"{key}: {cell}" for key, cell in zip(names, cells)]
     return Sheet(with_marks(table, rows.separator), "\n".join(line[:1000] for line in text), name)
+
+
+def _is_remark(row: list[str]) -> bool:
+    return bool(row) and not any(looks_like_number(cell) or looks_like_date(cell) for cell in row)
 
 
 def _check_widths(rows: Rows, header: int, body: int, width: int) -> None:

@@ -17,7 +17,7 @@ _FACTS = {  # names, lowest, highest
 
 def find_site(sheet: Sheet, column: str) -> dict[str, float]:
     """Those of latitude, longitude, elevation_m and height_m that are stated."""
-    site = {}
+    site: dict[str, float] = {}
     constant = [f"{name}: {cells.iloc[0]}" for name, cells in sheet.table.iloc[:50].items() if cells.nunique() == 1]
     lines = [fold(line) for line in (*sheet.preamble.split("\n"), *constant)]
     for key, (names, lowest, highest) in _FACTS.items():

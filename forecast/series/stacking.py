@@ -41,10 +41,11 @@ def selected(sheet: Sheet, wanted: str) -> Sheet | None:
 
 def unstacked(sheet: Sheet, time: TimeColumns, kind: str, notes: Notes) -> Sheet:
     """The one stacked series that is of this kind; where several could be, an error that lists them."""
+    sheet = _usual_rows(sheet, kind, notes)
     for _ in range(4):
         if not (stacks := _stacks(sheet.table, time)):
             break
-        own = {name: _own_labels(sheet, name, labels, kind) for name, labels in stacks.items()}
+        own = {name: _own_labels(name, labels, kind) for name, labels in stacks.items()}
         name = next((name for name, label in own.items() if label), None)
         if name is None:
             name = min(stacks, key=lambda one: not says(one, _PLACES))
@@ -88,21 +89,32 @@ def _stacks(table: pd.DataFrame, time: TimeColumns) -> dict[str, list[str]]:
 def mixed_places(table: pd.DataFrame, time: TimeColumns, notes: Notes) -> None:
     """Stations that follow one another in time raise no clash, and would be joined unnoticed."""
     for name in table.columns:
-        if name not in time.spent and says(name, f"({_PLACES}).{{0,5}}$"):
+        if name not in time.spent and says(name, f"({_PLACES}|parameter|variable).{{0,5}}$"):
             counts = table[name].value_counts().drop("", errors="ignore")
             if 1 < len(counts := counts[counts > 2]) < 30 and np.sum(counts) > len(table) / 2:
                 notes.warn(f"column {name} holds {listed(counts.index)}, all read as one series. `select` keeps one.")
 
 
-def _own_labels(sheet: Sheet, name: str, labels: list[str], kind: str) -> list[str]:
+def _usual_rows(sheet: Sheet, kind: str, notes: Notes) -> Sheet:
+    """Where a publisher files other things in the same column, such as levels among flows."""
+    if not sheet.habits.keep:
+        return sheet
+    column, wanted = sheet.habits.keep
+    for name in [name for name in sheet.table.columns if says(name, column)]:
+        labels = [label for label in sheet.table[name].unique()[:1000] if label]
+        own = [label for label in labels if re.fullmatch(wanted, fold(label))]
+        if own and len(own) < len(labels):
+            notes.assume(f"only the rows whose {name} is {listed(own)} are read; `select` names others.")
+            sheet = replace(sheet, table=sheet.table[sheet.table[name].isin(own)])
+        elif labels and not own and sheet.habits.kind == kind == "inflow" and says(name, "param|grandeur"):
+            notes.warn(f"{name} is {listed(labels)}, which is not {sheet.habits.publisher}'s code for flow. Check it.")
+    return sheet
+
+
+def _own_labels(name: str, labels: list[str], kind: str) -> list[str]:
     """The spellings of the one label that is of this kind, if there is just one."""
-    keep = sheet.habits.keep
-    if keep and says(name, keep[0]):
-        fitting = [label for label in labels if re.fullmatch(keep[1], fold(label))]
-    elif says(name, _PLACES):
-        return []
-    else:
-        fitting = [label for label in labels if says(label, NAMES[kind]) or spelt_unit(kind, label)]
+    fitting = [label for label in labels if says(label, NAMES[kind]) or spelt_unit(kind, label)]
+    fitting = [] if says(name, _PLACES) else fitting
     return fitting if len(set(map(fold, fitting))) == 1 else []
 
 

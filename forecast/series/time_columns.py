@@ -14,12 +14,12 @@ from forecast.series.zones import named_clock, offset_seconds
 ENDS = r"(?<![ck]al)(?<!week)end(?!er)|" + word("bis|to|until|till?|fin|he|slutt?|fim")
 _BOOKKEEPING = r"updat|modif|creat|publi|issue|retriev|download|_prod|revis|auftreten"
 _PARTS = {
-    "year": r"year|yr|yyyy|yy|jahr|annee|ano|anno|ar|aar|vuosi|yil|rok|jaar",
-    "month": r"month|mo|mon|mnth|mm|monat|mois|mes|mese|manad|maned|kk|kuukausi|ay|maand",
-    "day": r"day|dy|dd|tag|jour|dia|giorno|dag|pv|paiva|gun",
+    "year": r"year(_nu)?|yr|yyyy|yy|jahr|annee|ano|anno|ar|aar|vuosi|yil|rok|jaar",
+    "month": r"month(_nu)?|mesic|mo|mon|mnth|mm|monat|mois|mes|mese|manad|maned|kk|kuukausi|ay|maand",
+    "day": r"day|den|dy|dd|tag|jour|dia|giorno|dag|pv|paiva|gun",
     "day_of_year": r"doy|day.?of.?year|yday|jday|julian.?day",
     "minute": r"minutes?|minuto|mi|mn",
-    "quarter": r"(delivery.?)?interval|quarter|viertelstunde",
+    "quarter": r"(delivery.?)?interval|period|quarter|viertelstunde",
     "zone": r"tz(_cd)?|time.?zone|zeitzone|aikavyohyke|utc.?offset",
 }
 _HOURS = r"hour|stunde|heure|hora|saat|godz|hodina|period|uhrzeit|time|hhmm|時刻|" + word(
@@ -54,6 +54,7 @@ def find_time_columns(table: pd.DataFrame) -> TimeColumns | None:
     timely = [name for name in stamps if not says(name, _BOOKKEEPING)]
     if not timely and "year" not in parts:
         parts |= _unnamed_parts(cells)
+    roles: dict[str, str]
     if not timely and "year" in parts and parts.keys() & {"month", "day_of_year"}:
         roles = {role: parts[role] for role in ("year", "month", "day", "day_of_year") if role in parts}
     elif stamps := timely or _numeric_stamps(cells) or stamps:
@@ -96,6 +97,9 @@ def _unnamed_parts(cells: dict[str, list[str]]) -> dict[str, str]:
         if _fits_part("year", cells[year]) and _fits_part("month", cells[month]):
             has_day = day != names[-1] and _fits_part("day", cells[day])
             return {"year": year, "month": month} | ({"day": day} if has_day else {})
+        # Day, month and year; only a day beyond 12 tells that from the American order.
+        if _fits_part("year", cells[day]) and _fits_part("day", cells[year]) and _fits_part("month", cells[month]):
+            return {"year": day, "month": month, "day": year} if not _within(cells[year], 1, 12) else {}
     return {}
 
 

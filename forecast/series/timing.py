@@ -20,6 +20,7 @@ from forecast.series.written import DAY_S, Written, add_seconds, counts_ends, re
 from forecast.series.zones import named_clock, offset_seconds, preamble_clock, zone_of
 
 TYPICAL_YEAR = 2001
+_STARTS = r"start|begin|from|von"
 _SAYS_ENDING = r"(hour|interval|period)[- ]ending|end of (the |each )?(\w+ )?(hour|interval|period|time ?step)"
 
 
@@ -71,7 +72,7 @@ def row_times(
         written = _as_one_year(written, notes) if weather else written
         return period_starts(written, *periods, cells, values, clocks, notes)
     if "hour" not in roles or not _is_numbered(table[roles["hour"]]):
-        by_name = bool(names) and says(names[-1], ENDS) and not says(names[-1], r"start|begin|from|von")
+        by_name = bool(names) and says(names[-1], ENDS) and not says(names[-1], _STARTS)
         said = by_name or habits.ending or says(sheet.preamble, _SAYS_ENDING)
         # A plain date names the whole day, whatever its column is called.
         ending = written.ending or (said and (cells.str.len() > 10).any()) or (said and "hour" in roles)
@@ -80,7 +81,7 @@ def row_times(
         return days, "calendar days"
     if written.ending:
         notes.assume("stamps mark the end of each interval, and are moved to its start; `stamps` says otherwise.")
-    elif kind == "price" and not source.stamps:
+    elif kind == "price" and not source.stamps and " - " not in cells.iloc[0] and not says(str(cells.name), _STARTS):
         _doubt_starts(written, notes)
     if weather:
         written = _as_one_year(written, notes)
@@ -103,7 +104,7 @@ def _with_hours(
     """Dates with their times of day; or, for periods counted from 1, the dates and (number, length in seconds)."""
     cells, days = table[roles["hour"]], written.wall.astype("datetime64[D]")
     if _is_numbered(cells):
-        extra = {role: _whole(table[roles[role]]) for role in ("minute", "quarter") if role in roles}
+        extra = {role: _whole(table[name]) for role, name in roles.items() if role in ("minute", "quarter")}
         seconds, periods = numbered_periods(cells, days, extra, source.stamps, notes)
         ending = periods is None and (source.stamps == "end" or (not source.stamps and counts_ends(seconds)))
         return Written(add_seconds(days, seconds), written.offset_s, ending), periods

@@ -29,8 +29,8 @@ _LESSER = {
     "price": r"loss|congest|intraday|volume|component|forecast|predict|anrainer",
     "inflow": r"outflow|spill|simul|forecast|base.?flow|" + word("qsim"),
     "power": r"forecast",
-    "wind": r"gust",
-    "irradiance": r"clear.?sky|clrsky|direct|diffus|normal|tilt|inclined|terrestrial|longwave|"
+    "wind": r"gust|peak",
+    "irradiance": r"clear.?sky|clrsky|direct|diffus|normal|tilt|inclined|terrestrial|longwave|infrared|accumul|"
     + word("par|dni|dhi|toa|lw|uv"),
     "temperature": r"dew|wet.?bulb|soil|water|module|cell|apparent|skin",
     "pressure": r"sea.?level|vapou?r|msl",
@@ -82,6 +82,7 @@ def merit(sheet: Sheet, name: str, kind: str) -> int:
     if habits.kind == kind and habits.column and says(name, habits.column):
         return 9
     named, unit = says(label, NAMES[kind]), kind != "ratio" and spelt_unit(kind, label) is not None
+    named = named and (unit or says(name, NAMES[kind]))  # a description may mention anything
     if says(name, FLAGS) and not unit:
         return -2
     if not unit and (has_other_unit(kind, label) and not (named and kind != "inflow") or says(label, "direction")):

@@ -79,13 +79,13 @@ def find_unit(sheet: Sheet, column: str, values: np.ndarray, kind: str, source: 
             notes.warn(f"column {column} says that it is in {stated.name}, but is read as {unit.name}, as `unit` says.")
         return unit
     usual = given_unit(kind, habits.unit) if habits.unit and habits.kind == kind else None
-    if not stated and not usual and kind != "ratio" and has_other_unit(kind, label):
+    if not stated and kind != "ratio" and not says(column, habits.column or "$^") and has_other_unit(kind, label):
         raise InputError(
             f"column {label} is in a unit that is not one of {kind}. Name another with `column` (--column), or give "
             "`unit` (--unit); a project file can convert with `scale`."
         )
-    if unit := stated or _in_preamble(sheet.preamble, kind, bool(usual), source.column is not None) or usual:
-        return unit
+    if found := stated or _in_preamble(sheet.preamble, kind, bool(usual), source.column is not None) or usual:
+        return found
     unit = _by_size(kind, values)
     if kind != "ratio" and fold(column) != "price":
         notes.assume(f"column {column} names no unit and is read as {unit.name}; `unit` sets another.")
@@ -168,7 +168,8 @@ def _in_preamble(preamble: str, kind: str, has_usual: bool, chosen: bool) -> Uni
     lines = preamble.split("\n")
     about_units = [line for line in lines if says(line, _UNIT_WORDS)]
     # Prose about a station mentions all sorts of units, so only titles and statements of the unit count.
-    titles = [line for line in lines if len(line) < 120 and not says(line, "capacity|area")]
+    titles = [line for line in lines if not says(line, "capacity|area")]
+    titles = [line for line in titles if len(line) < 120 or not re.search(r"\d ?(?:[mMl]|cfs|cu|ft)", line)]
     for group in (about_units, titles) if kind != "ratio" else ():
         units = list(dict.fromkeys(filter(None, (spelt_unit(kind, line) for line in group))))
         if len(units) > 1 and not has_usual:

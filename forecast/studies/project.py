@@ -105,7 +105,7 @@ def load_project(path: PathLike | Project) -> Project:
         return path
     path, content = Path(path), read_bytes(Path(path))
     with located(str(path)):
-        raw = {"name": path.stem} | _parsed(decode(content))
+        raw: dict[str, Any] = {"name": path.stem} | _parsed(decode(content))
         if isinstance(raw.get("format"), int) and raw["format"] > FORMAT:
             raise InputError(f"format is {raw['format']}, and this version reads up to {FORMAT}. Upgrade Headrace.")
         overrides = raw.pop("variant", [])

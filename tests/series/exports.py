@@ -589,6 +589,51 @@ def waterml_two(s):
     return f'<w:Collection xmlns:w="urn:w"><w:MeasurementTimeseries>{meta}{points}</w:MeasurementTimeseries></w:Collection>'
 
 
+@export("inflow", "Etc/GMT-1")
+def zrxp(s):
+    head = (
+        "#ZRXPVERSION2300|*|TZUTC+1|*|\n#SANR123|*|SNAMEWeir|*|CUNITl/s|*|RINVAL-777|*|\n#LAYOUT(timestamp,value)|*|\n"
+    )
+    return head + rows(s, "Etc/GMT-1", lambda t, v: f"{t:%Y%m%d%H%M%S} {v * 1000:.0f}")
+
+
+@export("inflow", "UTC", "1D")
+def usgs_through_a_client(s):
+    return "datetime,site_no,00060_Mean,00060_Mean_cd\n" + rows(
+        s, "UTC", lambda t, v: f"{t},1076500,{v / CUBIC_FOOT},A"
+    )
+
+
+@export("inflow", "UTC", "1D")
+def unit_in_the_footer(s):
+    return "date,value\n" + rows(s, "UTC", lambda t, v: f"{t:%F},{v * 1000:.0f}") + "\nAll values in l/s\n"
+
+
+@export("price", CET, "15min")
+def pse_quarter_ends(s):
+    return "dtime,rce_pln,dtime_utc,business_date\n" + rows(
+        s, CET, lambda t, v: f"{later(t, 15):%F %T},{v},{later(t, 15).tz_convert('UTC'):%F %T},{t:%F}"
+    )
+
+
+@export("price", "Etc/GMT+5", select="A.HUB")
+def miso_a_file_a_day(s):
+    def day(date, prices):
+        head = f"Day Ahead Market ExPost LMPs\n{date:%m/%d/%Y}\n\n,,,All Hours-Ending are Eastern Standard Time (EST)\n"
+        head += "Node,Type,Value," + ",".join(f"HE {n}" for n in range(1, 25)) + "\n"
+        series = {"A.HUB,Hub,LMP": prices, "A.HUB,Hub,MCC": prices / 9, "B.HUB,Hub,LMP": prices + 1}
+        return head + "".join(f"{name},{','.join(map(str, own))}\n" for name, own in series.items())
+
+    return zipped(**{f"{date}_dot_csv": day(date, prices) for date, prices in by_day(s, "Etc/GMT+5")})
+
+
+@export("price", "Etc/GMT-1", clock="UTC+1")
+def dates_across(s):
+    days = by_day(s, "Etc/GMT-1")
+    lines = (f"{h:02} - {h + 1:02};" + ";".join(comma(own.iloc[h]) for _, own in days) for h in range(24))
+    return "\n".join(["EUR/MWh", "Hours;" + ";".join(f"{day:%d-%m-%Y}" for day, _ in days), *lines])
+
+
 @export("irradiance", "Etc/GMT+3")
 def nsrdb(s):
     head = "Source,Location ID,Latitude,Longitude,Time Zone,Elevation,Local Time Zone,GHI Units\nNSRDB,1,-5.6,-35.4,-3,40,-4,w/m2\n"

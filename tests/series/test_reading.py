@@ -90,6 +90,11 @@ def test_named_column_in_a_foreign_unit_needs_a_unit(read):
     assert same(read(text, "inflow", column="gage", unit="m3/s"), HOURS)
 
 
+def test_levels_are_not_joined_to_flows_of_other_days(read):
+    text = " ID,PARAM,Date,Value,SYM\n" + "".join(f"08MF,{1 + (n > 9)},2024/01/{n:02},{n}.5,\n" for n in range(1, 20))
+    assert read(text, "inflow").values.tolist() == [n + 0.5 for n in range(1, 10)]
+
+
 def test_select_names_the_nearest_area(read):
     with pytest.raises(InputError, match="Did you mean WEST"):
         read(EXPORTS["nyiso"].write(HOURS), select="WESTT")

@@ -60,7 +60,7 @@ def _period(series: Element, period: Element, room: int) -> _Period:
         )
         resolution = re.fullmatch(r"PT?(\d{1,4})([MHD])", period.findtext("resolution", "").strip())
         minutes = int(resolution[1]) * {"M": 1, "H": 60, "D": 1440}[resolution[2]] if resolution else 0
-        count = int((end - start).astype(int)) // minutes
+        count = int((end - start) / np.timedelta64(1, "m")) // minutes
         points = {int(point.findtext("position", "")): point for point in period.findall("Point")}
     except (ValueError, TypeError, ZeroDivisionError):
         raise InputError("a Period lacks a valid start, end, resolution or position. Download it again.") from None
@@ -88,20 +88,17 @@ def _period(series: Element, period: Element, room: int) -> _Period:
 
 
 def _one_auction(periods: list[_Period], minutes: int | None) -> list[_Period]:
-    def merit(period: _Period) -> tuple[bool, bool]:
-        return period.minutes == minutes, period.sequence == "1"
-
+    starts, ends, lengths = (np.array([getattr(one, key) for one in periods]) for key in ("start", "end", "minutes"))
+    merits = np.array([2 * (one.minutes == minutes) + (one.sequence == "1") for one in periods])
     kept = []
-    starts, ends = np.array([p.start for p in periods]), np.array([p.end for p in periods])
-    for period in periods:
-        overlapping = (periods[i] for i in np.flatnonzero((starts < period.end) & (ends > period.start)))
-        rivals = [one for one in overlapping if (one.minutes, one.sequence) != (period.minutes, period.sequence)]
-        if tied := [one for one in rivals if merit(one) == merit(period) and one.minutes != period.minutes]:
-            if all(merit(one) <= merit(period) for one in rivals):
-                raise InputError(
-                    f"two auctions cover the hours from {period.start}Z. Choose one with `step` (--step): "
-                    f"{period.minutes}min or {tied[0].minutes}min."
-                )
-        elif all(merit(one) <= merit(period) for one in rivals):
-            kept.append(period)
+    for period, merit in zip(periods, merits):
+        rivals = (starts < period.end) & (ends > period.start) & (merits >= merit)
+        if merits[rivals].max() > merit:
+            continue
+        if len(tied := lengths[rivals & (lengths != period.minutes)]):
+            raise InputError(
+                f"two auctions cover the hours from {period.start}Z. Choose one with `step` (--step): "
+                f"{period.minutes}min or {tied[0]}min."
+            )
+        kept.append(period)
     return kept

@@ -32,7 +32,7 @@ def _weeks(web: Web, number: int, resolution: str, start: pd.Timestamp, end: pd.
     weeks = sorted(int(week) for week in web.json(f"{folder}/index_{resolution}.json")["timestamps"])
     first_ms, end_ms = start.timestamp() * 1000, end.timestamp() * 1000
     needed = [week for week, after in zip(weeks, [*weeks[1:], float("inf")]) if week < end_ms and after > first_ms]
-    points = []
+    points: list[list] = []
     for week in tracked(needed, f"SMARD, weeks by the {resolution}"):
         # The index can name the newest week before its file is there.
         status, body = web.get(f"{folder}/{number}_DE_{resolution}_{week}.json", accepted=(404,) * (week == weeks[-1]))
