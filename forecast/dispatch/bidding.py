@@ -176,7 +176,7 @@ def risk_weighted(result: np.ndarray, weight: np.ndarray, appetite: Appetite) ->
     if not lean or share >= 1:
         return mean, weight
     soft = 2e-4 * float(np.abs(result).max()) + 1e-9
-    soft = 2.0 ** np.round(np.log2(soft))  # steady under small changes of the results
+    soft = 2.0 ** round(float(np.log2(soft)))  # steady under small changes of the results
     low, high = result.min() - 40 * soft, result.max() + 40 * soft
     for _ in range(60):
         threshold = (low + high) / 2

@@ -95,7 +95,8 @@ def _segments(plant: HydroPlant) -> tuple[np.ndarray, np.ndarray]:
     """Widths and slopes of the concave hull of power against flow."""
     points = [(0.0, 0.0), (plant.max_flow_m3s, -plant.limit_mw)]
     for units in range(1, plant.units + 1):
-        flows = np.linspace(*flow_range(plant.packed, units), 61)
+        least, most = flow_range(plant.packed, units)
+        flows = np.linspace(least, most, 61)
         points += [(flow, power_mw(plant.packed, flow, units, 0.0)[0]) for flow in flows]
     hull = np.array(points)[ConvexHull(points).vertices]
     hull = np.unique(hull[hull[:, 1] >= 0], axis=0)

@@ -20,7 +20,8 @@ def least_drawdown_m(plant: HydroPlant, mean_volume_m3: np.ndarray) -> np.ndarra
         ):
             hull.pop()
         hull.append((x, y))
-    return lake.levels_m[-1] - np.interp(mean_volume_m3, *zip(*hull))
+    volumes, levels = np.array(hull).T
+    return lake.levels_m[-1] - np.interp(mean_volume_m3, volumes, levels)
 
 
 def least_mw_per_m3s(plant: HydroPlant) -> float:

@@ -23,6 +23,7 @@ from forecast.series.reading import VALUE
 FEWEST_DAYS = 35
 STARTER_BELOW_DAYS = 450
 _STARTER_PACE = 0.2
+_FEWEST_WALKED = 18  # days: a forecast's horizon, and a few whole error paths
 
 
 @dataclass(frozen=True)
@@ -97,9 +98,9 @@ class Forecaster:
         frame, self.notes_ = self._checked(frame), Notes()
         days = self.days_with_values(frame)
         warm = len(days) < STARTER_BELOW_DAYS if self.starter is None else self.starter
-        cut = days[-min(len(days) - 8 if warm else len(days) // 3, LOOK_BACK.days)]
+        cut = days[-min(len(days) - 8 if warm else max(len(days) // 3, _FEWEST_WALKED), LOOK_BACK.days)]
         layout = {"starter": warm} | self._useful_columns(frame[: days[-1] + DAY - HOUR])
-        self.layout_ = layout | self.learn_layout(frame[frame.index < cut], layout)
+        self.layout_: dict[str, Any] = layout | self.learn_layout(frame[frame.index < cut], layout)
         history = self.lay_out(frame)
         self.now_ = int(history.days()[history.days() >= history.row_at(cut)][0])
         members = self.starter_members if warm else self._members()
@@ -113,6 +114,7 @@ class Forecaster:
             share = self.effort * np.clip(len(days) / 2000, 0.35, 1)
             self.ensemble_.first_fit(history, self.now_, share, self.jobs, f"Fitting the {self.kind} networks")
         self.archive_: Archive | None = None
+        self.forecast_to_: pd.Timestamp = history.issued(np.array([self.now_]))[0]
         self._walk(frame, history, every_row=False)
         return self
 
@@ -210,7 +212,7 @@ class Forecaster:
 
     def _walk(self, frame: pd.DataFrame, history: History, *, every_row: bool) -> Walk:
         """Forecast from the first row not yet forecast up to `history.seen`, learning at the start of each day."""
-        first = self.now_ if self.archive_ is None else history.row_at(self.forecast_to_)
+        first = history.row_at(self.forecast_to_)
         rows, days = np.arange(first, history.seen + 1), history.days()
         rows = rows if every_row else history.archived(rows)
         starts = np.concatenate([[self.now_], days[(days > self.now_) & (days <= history.seen)]])

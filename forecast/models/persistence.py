@@ -78,7 +78,7 @@ def load(entry: Entry, jobs: int = -1, device: str = "cpu") -> Forecaster:
     manifest = entry.manifest()
     if manifest["kind"] not in FORECASTERS:
         raise InputError(f"{entry.name} is a {manifest['kind']}, not a trained forecaster. Run `headrace train` first.")
-    settings = {key: tuple(value) if isinstance(value, list) else value for key, value in manifest["settings"].items()}
+    settings = manifest["settings"] | {key: tuple(manifest["settings"][key]) for key in ("known", "observed")}
     model = FORECASTERS[manifest["kind"]](**settings, seed=manifest["seed"], jobs=jobs, device=device)
     model.layout_, model.notes_ = manifest["layout"], Notes(**manifest["notes"])
     model.now_, model.forecast_to_ = manifest["learnt_to_row"], pd.Timestamp(manifest["forecast_to"])

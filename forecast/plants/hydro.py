@@ -35,7 +35,7 @@ class Reservoir:
         return self.volumes_m3[-1]
 
     def level_m(self, volume_m3: np.ndarray | float) -> np.ndarray:
-        return np.interp(volume_m3, self.volumes_m3, self.levels_m)
+        return np.asarray(np.interp(volume_m3, self.volumes_m3, self.levels_m))
 
     def volume_m3(self, level_m: float) -> float:
         return float(np.interp(level_m, self.levels_m, self.volumes_m3))

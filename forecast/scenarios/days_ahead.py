@@ -86,7 +86,7 @@ def _draw(outlooks: dict[str, Outlook], count: int, random: np.random.Generator,
     if len(groups) > 1:
         apart = "; ".join(" and ".join(group) for group in groups)
         notes.warn(f"the stored errors of these share too few dates, so they are drawn independently: {apart}.")
-    chosen = {}
+    chosen: dict[str, np.ndarray] = {}
     for group in groups:
         days = shared(group)
         drawn = np.concatenate([random.permutation(days) for _ in range(-(-count // len(days)))])[:count]

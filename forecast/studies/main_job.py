@@ -9,13 +9,14 @@ from forecast.files import PathLike
 from forecast.notes import Notes
 from forecast.series.clock import DayLike
 from forecast.studies.appraisal.findings import Findings, findings
-from forecast.studies.appraisal.job import Appraisal, Brief, Briefing, assemble
+from forecast.studies.appraisal.job import Appraisal, Brief, Briefing, assemble, worthwhile_jobs
 from forecast.studies.dispatching import Dispatch, plan_dispatch
 from forecast.studies.gauges import Level
 from forecast.studies.outlooks import forecast_readings, obstacle
 from forecast.studies.project import Project, load_project
 from forecast.studies.results import Options, Result, Settings
 from forecast.studies.scoring.projects import ProjectScore, score_case
+from forecast.studies.scoring.projects import obstacle as scoring_obstacle
 from forecast.studies.workers import in_parallel
 
 
@@ -70,10 +71,13 @@ def run(
             notes.assume("tomorrow is planned for the plant as the file gives it, not for a variant.")
     if "appraisal" not in left_out:
         briefs = briefing.briefs(loaded.variants())
-        valued = list(in_parallel(_appraise_and_score, briefs, options.jobs, scheduler, "Appraising"))
+        jobs = worthwhile_jobs(briefs, options)
+        valued = list(in_parallel(_appraise_and_score, briefs, jobs, scheduler, "Appraising"))
         appraisal = assemble(loaded, briefs[0].history, [found for found, _ in valued], notes, options.seed)
-        score = valued[appraisal.variants.index(appraisal.best)][1]
-        if score and len(valued) > 1:
+        best = appraisal.variants.index(appraisal.best)
+        if (score := valued[best][1]) is None:
+            left_out["score"] = str(scoring_obstacle(briefs[best].project))
+        elif len(valued) > 1:
             notes.assume(f"the score is that of the best variant, {appraisal.best['name']}.")
 
     together = Notes()
@@ -96,12 +100,11 @@ def _left_out(project: Project) -> dict[str, str]:
         reasons["dispatch"] = reason
     if all(variant.file.finance is None for variant in project.variants()):
         reasons["appraisal"] = "the file has no [finance] section"
-    if project.file.credit is None or "appraisal" in reasons:
-        reasons["score"] = f"the file has no [{'credit' if project.file.credit is None else 'finance'}] section"
+        reasons["score"] = reasons["appraisal"]
     return reasons
 
 
 def _appraise_and_score(brief: Brief) -> tuple[Findings, ProjectScore | None]:
     case = brief.case()
     found = findings(case)
-    return found, score_case(case, found) if case.project.file.credit else None
+    return found, None if scoring_obstacle(case.project) else score_case(case, found)

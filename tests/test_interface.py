@@ -1,0 +1,100 @@
+"""The two promises: programs keep working, and what a release stored still opens. See tests/released/README.md."""
+
+import dataclasses
+import inspect
+import json
+import shutil
+import typing
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import typer
+
+import forecast
+from forecast.cli.main import app
+from forecast.studies.schema.messages import sections_in
+from forecast.studies.schema.project import ProjectFile
+from tests.models.series import series
+from tests.study import write_series
+
+RELEASES = sorted(path for path in (Path(__file__).parent / "released").iterdir() if path.is_dir())
+
+
+def python_names():
+    """Each function's arguments, with the place of positional ones, and its result's fields."""
+    for name in forecast.__all__:
+        yield name
+        if inspect.isfunction(function := getattr(forecast, name)):
+            signature = inspect.signature(function)
+            for place, one in enumerate(signature.parameters.values()):
+                if one.kind == one.VAR_KEYWORD:
+                    yield from (f"{name}({key}=)" for key in typing.get_args(one.annotation)[0].__annotations__)
+                else:
+                    yield f"{name}({one.name}=)" if one.kind == one.KEYWORD_ONLY else f"{name}({place}: {one.name})"
+            if dataclasses.is_dataclass(result := signature.return_annotation) and name != "load_project":
+                yield from (f"{name}().{field.name}" for field in dataclasses.fields(result) if field.name[0] != "_")
+
+
+def flags(command, path):
+    yield from (f"{path} {flag}" for option in command.params for flag in option.opts if flag.startswith("--"))
+    for name, inner in getattr(command, "commands", {}).items():
+        yield from flags(inner, f"{path} {name}")
+
+
+def keys(section, path):
+    for name, field in section.model_fields.items():
+        yield f"{path}.{name}"
+        for inner in sections_in(field.annotation):
+            yield from keys(inner, f"{path}.{name}")
+
+
+def interface():
+    return sorted({*python_names(), *flags(typer.main.get_command(app), "headrace"), *keys(ProjectFile, "toml")})
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+def release(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "release")
+
+
+def test_the_exports_are_these_and_no_more():
+    jobs = "appraise backtest build_portfolio build_scenarios climate evaluate example fetch list_models plan_dispatch "
+    jobs += "predict read run score share train train_scorer"
+    assert set(dir(forecast)) == {*jobs.split(), "load_project", "save", "HeadraceError", "InputError", "__version__"}
+
+
+def test_nothing_that_was_released_is_gone(release):
+    assert sorted(set((release / "interface.txt").read_text().splitlines()) - set(interface())) == []
+
+
+@pytest.mark.parametrize("kind", ["price", "inflow"])
+def test_a_stored_forecaster_predicts_as_it_did_and_learns_on(release, kind):
+    store, then = release / "store", pd.read_csv(release / f"{kind}_forecast.csv").iloc[:, 2:]
+    now = forecast.predict(kind, release / f"{kind}.csv", store=store).forecast
+    np.testing.assert_allclose(now[then.columns], then, rtol=1e-3, atol=1e-2)
+    stored = pd.read_csv(release / f"{kind}.csv", index_col="time", parse_dates=True).dropna()
+    later = series(kind, "2024-05-01", "2024-05-03").set_axis(stored.columns, axis=1)
+    file, options = (
+        write_series(release, kind, pd.concat([stored, later])),
+        json.loads((release / "options.json").read_text()),
+    )
+    assert forecast.train(kind, file, kind, store=store, **options[kind]).model["action"] == "updated"
+
+
+def test_a_stored_scorer_scores_as_it_did(release):
+    then = pd.read_csv(release / "scores.csv")
+    now = forecast.score(then.drop(columns="pd"), model="scorer", store=release / "store").table
+    np.testing.assert_allclose(now["pd"], then["pd"], rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["scenarios.csv", "scenarios.parquet"])
+def test_a_project_file_and_a_scenario_set_still_give_a_plan(release, name):
+    plan, paths = (
+        forecast.plan_dispatch(release / "project.toml", scenarios=release / name),
+        pd.read_csv(release / "scenarios.csv"),
+    )
+    expected = (paths["weight"] * paths["price"]).groupby(paths["time"]).sum()[:24]
+    np.testing.assert_allclose(plan.schedule["price"], expected)
+    assert forecast.load_project(release / "project.toml").file.finance.debt.share == 0.6
