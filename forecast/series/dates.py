@@ -67,11 +67,26 @@ def parse_days(texts: list[str], order: str | None, timed: bool, notes: Notes) -
         triples = [found[0] for found in fields if found and not found[1]]
         order = order or _order(triples, [texts[i] for i in open_ones], timed, notes)
         days[open_ones] = _days(list(triples), order)
+        days = _turned_back(days, [found[0] if found and found[1] else None for found in fields], notes)
     short = any(found and max(map(len, found[0])) < 3 for found in fields)
     if short and not np.isnat(days).all():
         years = days[~np.isnat(days)].astype("datetime64[Y]")
         notes.assume(f"years have two digits, and are read as {years.min()} to {years.max()}.")
     return days
+
+
+def _turned_back(days: np.ndarray, year_first: list[list[str] | None], notes: Notes) -> np.ndarray:
+    """A spreadsheet set to another country converts the dates up to the 12th, wrongly, and leaves the rest as text."""
+    turned = _days([[one[0], one[2], one[1]] if one else None for one in year_first], "ymd")
+    converted = np.array([one is not None for one in year_first])
+    if not converted.any() or np.isnat(turned[converted]).any():
+        return days
+    mended = np.where(converted, turned, days)
+    breaks, fewer = ((np.abs(np.diff(one[~np.isnat(one)]).astype(int)) > 1).sum() for one in (days, mended))
+    if fewer >= breaks:
+        return days
+    notes.warn("a spreadsheet has swapped day and month in the dates up to the 12th. They are swapped back.")
+    return mended
 
 
 def _fields(text: str) -> tuple[list[str], bool] | None:

@@ -11,7 +11,7 @@ from forecast.series.rows import Rows
 from forecast.series.words import says, word
 
 TIME_WORDS = r"date|datum|dato|time|zeit|tarih|fecha|tid|hour|period|mtu|aika|jour|year|yyyy|" + word("data|day|tag")
-_UNIT = re.compile(r"[(\[].*[)\]]|%|.{1,6}/.{1,5}|years?|eur|usd|mwh?|-", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[].*[)\]]|%|.{1,6}/.{1,5}|years?|eur|usd|[kmg]wh?|[€$£x-]", re.IGNORECASE)
 _LONGEST_BREAK = 3
 
 
@@ -53,6 +53,16 @@ def table_header(rows: Rows) -> int:
     ):
         at += 1
     return places[at]
+
+
+def is_unit_row(cells: list[str]) -> bool:
+    """Such as "", "%", "years", "(EUR)", "-". A row of data has a name, or at least a number."""
+    filled = [cell for cell in cells if cell and cell != "-"]
+    return (
+        any(cells)
+        and all(_UNIT.fullmatch(cell) and cell.lower() not in BLANK_WORDS for cell in filled)
+        and _is_text(cells)
+    )
 
 
 def series_frame(rows: Rows) -> Frame | None:

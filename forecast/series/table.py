@@ -13,11 +13,11 @@ from forecast.files import read_bytes
 from forecast.series.archives import ZIP, unpack
 from forecast.series.dialect import OLD_WORKBOOK, PARQUET, delimited_rows, is_json, is_markup, plain_text
 from forecast.series.documents import document_sheets, parse_json, parse_xml, xml_tree
-from forecast.series.header import column_names, table_header
-from forecast.series.numbers import decimal_mark
+from forecast.series.header import column_names, is_unit_row, table_header
+from forecast.series.numbers import decimal_mark, looks_like_number, parse_numbers
 from forecast.series.rows import Rows
 from forecast.series.sheet import Sheet
-from forecast.series.words import fold, listed
+from forecast.series.words import fold, listed, says
 from forecast.series.workbooks import markup_rows, parquet_table, workbook_rows
 
 Content = Rows | Sheet | Element
@@ -28,6 +28,7 @@ def read_table(path: Path) -> pd.DataFrame:
 
     Of several sheets, the first is taken that is not much smaller than the largest, which passes over a cover
     sheet; `attrs["sheet"]` then names it. `attrs["decimal"]` is the decimal mark of the file as a whole.
+    A row of units under the header and a row of totals at the end are left out.
     """
     raw = read_bytes(path)
     with located(str(path)):
@@ -144,4 +145,21 @@ def _headed(rows: Rows) -> pd.DataFrame:
         skipped |= again & (table[names[: len(given)]] == given).all(axis=1)
     unnamed = [name for name, cell in zip(names, given + [""] * len(names)) if not cell]
     table = table.drop(columns=[name for name in unnamed if (table[name] == "").all()])
-    return with_marks(table[~skipped] if skipped.any() else table, rows.separator)
+    table = with_marks(table[~skipped] if skipped.any() else table, rows.separator)
+    if len(table) > 1 and is_unit_row(table.iloc[0].tolist()):
+        table = table.iloc[1:]
+    return table.iloc[:-1] if _ends_in_total(table) else table
+
+
+def _ends_in_total(table: pd.DataFrame) -> bool:
+    """The word alone could be a borrower's name, so one column must add up as well."""
+    if len(table) < 3 or not any(
+        says(cell, r"^(grand )?(totale?|sum|summe|gesamt|toplam)s?:?$") for cell in table.iloc[-1]
+    ):
+        return False
+    for name in table.columns:
+        if looks_like_number(table[name].iloc[-1]):
+            numbers = parse_numbers(table[name], decimal_mark(table[name]) or table.attrs.get("decimal") or ".")[0]
+            if numbers.iloc[-1] and np.isclose(numbers.iloc[:-1].sum(), numbers.iloc[-1], rtol=1e-3):
+                return True
+    return False

@@ -127,7 +127,14 @@ def _parsed(text: str) -> dict[str, Any]:
     # A Windows path in double quotes would be read as escapes: "data\new.csv" holds a line break.
     paths = r"""\bfile"?\s*=\s*(?:"[^"\n]*"|\[(?:"[^"\n]*"|'[^'\n]*'|[^\]"'])*+\])"""
     text = re.sub(paths, lambda found: re.sub(r"\\\\?", "/", found[0]), text)
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
+    text = (
+        text.replace("\r\n", "\n")
+        .replace("\r", "\n")
+        .replace("\ufeff", "")
+        .replace("=\u00a0", "= ")
+        .replace("\u00a0=", " =")
+        .rstrip("\x1a")
+    )
     try:
         return tomllib.loads(text)
     except RecursionError:

@@ -1,12 +1,16 @@
 """Each publisher's layout gives back the series that it was written from, across both clock changes."""
 
 import csv
+import re
 import shlex
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
+from forecast import InputError
 from forecast.series.reading import Source, read_series
 from tests.series.exports import EXPORTS, truth
 
@@ -34,6 +38,25 @@ def test_typical_year_agrees_with_pvlib(kind, name, factor):
     assert reading.values.tolist() == (peer[name] * factor).tolist()
     assert list(reading.values.index + pd.Timedelta(hours=1)) == list(peer.index)
     assert (reading.site["latitude"], reading.site["longitude"]) == (site["latitude"], site["longitude"])
+
+
+DAMAGE = ["", "0", "-1", "25", "1e308", "9" * 25, '"', "#", "24:00", "\n", ";", ",", "²", "hour", "null", "0001-01-01"]
+
+
+@settings(max_examples=100, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.sampled_from(list(EXPORTS)), st.randoms(use_true_random=False))
+def test_damaged_file_is_read_or_refused_but_never_crashes(read, name, random):
+    export = EXPORTS[name]
+    content = export.write(truth("2024-10-27", export.zone, export.step, days=4 if export.step == "1D" else 1))
+    parts = re.split(rb"(\W)", content if isinstance(content, bytes) else content.encode())
+    for _ in range(3):
+        parts[random.randrange(min(len(parts), 300))] = random.choice(DAMAGE).encode()
+    try:
+        values = read(b"".join(parts), export.kind, **export.options).values
+    except InputError as error:
+        assert "file.csv" in str(error)
+    else:
+        assert values.index.is_monotonic_increasing and values.index.is_unique and values.count() > 1
 
 
 def test_real_downloads_give_their_expected_reading(reference, headrace):

@@ -51,6 +51,13 @@ def test_months(read, form):
     assert read(days(months.strftime(form)), "inflow").values.index.equals(months)
 
 
+def test_dates_half_swapped_by_a_spreadsheet(read):
+    dates = pd.date_range("2023-01-01", "2023-12-31", tz="UTC")
+    reading = read(days(f"{day:%Y-%d-%m}" if day.day <= 12 else f"{day:%d/%m/%Y}" for day in dates), "inflow")
+    assert reading.values.to_dict() == {day: i + 1.5 for i, day in enumerate(dates)}
+    assert "swapped back" in reading.notes.warnings[0]
+
+
 def test_months_across(read):
     names = "Jan Fev Mar Abr Mai Jun Jul Ago Set Out Nov Dez"
     lines = [

@@ -34,6 +34,12 @@ def test_sniffing_reads_only_the_head_and_ignores_ragged_rows(saved):
     assert sniff(saved(workbook(A=[["a"], [1]]))) is None
 
 
+def test_units_and_totals_are_no_rows_but_a_borrower_called_total_is(saved):
+    text = "id,irr,ead\n,%,EUR\na,7,100\nb,8,250\nTotal,,{}\n"
+    assert read_table(saved(text.format(350)))["id"].tolist() == ["a", "b"]
+    assert read_table(saved(text.format(900)))["id"].tolist() == ["a", "b", "Total"]
+
+
 def test_line_numbers_count_breaks_inside_quotes(saved):
     table = read_table(saved('id,note,x\na,"two\nlines",1\nb,5" pipe,2\n'))
     assert table.to_dict("index") == {
