@@ -5,6 +5,7 @@ The forecasters are trained into the store unless they are there.
 """
 
 import argparse
+import tempfile
 
 from measuring import reference
 
@@ -26,7 +27,8 @@ PLANTS = {
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("studies", nargs="*", default=["horte", "dranse"])
-parser.add_argument("--store", default="benchmark_store")
+scratch = tempfile.TemporaryDirectory()
+parser.add_argument("--store", default=scratch.name)
 parser.add_argument("--effort", type=float, default=1.0)
 given = parser.parse_args()
 options = Options(store=given.store, effort=given.effort)

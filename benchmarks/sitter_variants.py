@@ -13,9 +13,15 @@ from pathlib import Path
 
 from measuring import reference
 
+import forecast
+from forecast.notes import Notes
+from forecast.studies.appraisal.trial import stored_models
+from forecast.studies.results import Options
+
 FILE = reference() / "cases/studies/sitter.toml"
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--store", default="benchmark_store")
+scratch = tempfile.TemporaryDirectory()
+parser.add_argument("--store", default=scratch.name)
 parser.add_argument("--effort", default="1")
 given = parser.parse_args()
 STORE = ["--store", given.store, "--effort", given.effort]
@@ -48,8 +54,7 @@ def appraise(*arguments):
         return json.load(printed), time.perf_counter() - began, peak
 
 
-if not list(Path(given.store).glob("price-nordic*")):
-    appraise("--lifetimes", "10")
+stored_models(forecast.load_project(FILE), Options(store=given.store, effort=float(given.effort)), Notes())
 found, seconds, memory = appraise("--jobs", "2")
 print(f"9 variants, 2,000 lifetimes: {seconds:.1f} s (target 60), {memory:.2f} GB in all processes (target 2)")
 for one in found["variants"]:

@@ -10,6 +10,7 @@ from forecast.series.clock import DAY, HOUR
 _FEWEST, _SEASON_DAYS, _SEASONAL_CANDIDATES = 10, 20, 90
 # The hours before the start that are compared, each span with the same weight, so that the latest count most.
 _SPANS = (1, 6, 24)
+_OLDEST_HOURS = 72
 
 
 def analogue_paths(
@@ -18,10 +19,12 @@ def analogue_paths(
     """[scenario, hour] for each column of an hourly record that ends before `hours`. Columns share dates."""
     record = record.reindex(pd.date_range(record.index[0], hours[0] - HOUR, freq="h"))
     values, length = record.to_numpy(), len(hours)
-    starts = np.arange(len(values), 23, -24)
-    blanks = np.append(0, np.isnan(values).any(axis=1).cumsum())
+    missing = np.isnan(values).any(axis=1)
+    # Bids are made some hours before the day starts, so the latest weather is compared as long before each stretch.
+    age = int(missing[::-1].argmin()) if not missing[-_OLDEST_HOURS:].all() else 0
+    starts, blanks = np.arange(len(values), 23 + age, -24), np.append(0, missing.cumsum())
     starts = starts[starts + length <= len(values)]
-    starts = starts[blanks[starts + length] == blanks[starts - 24]]
+    starts = starts[blanks[starts + length] == blanks[starts - 24 - age]]
     if len(starts) < _FEWEST:
         raise InputError(
             f"only {len(starts)} stretches of {length // 24 + 1} days before {hours[0]:%Y-%m-%d} have no gap, too few "
@@ -30,8 +33,9 @@ def analogue_paths(
     days_off = np.abs(((hours[0] - record.index[starts]) / DAY + 182.625) % 365.25 - 182.625).to_numpy()
     reach = max(_SEASON_DAYS, np.sort(days_off)[:_SEASONAL_CANDIDATES][-1])
     starts = starts[days_off <= reach]
-    if blanks[-1] == blanks[-25]:
-        before = np.array([[values[at - span : at].mean(axis=0) for span in _SPANS] for at in [*starts, len(values)]])
+    if blanks[-1 - age] == blanks[-25 - age]:
+        latest = np.append(starts, len(values)) - age
+        before = np.array([[values[at - span : at].mean(axis=0) for span in _SPANS] for at in latest])
         distance = (((before[:-1] - before[-1]) / np.maximum(before.std(axis=0), 1e-9)) ** 2).sum(axis=(1, 2))
         starts = starts[np.argsort(distance, kind="stable")[: max(len(starts) // 4, 2 * _FEWEST)]]
         how = "that followed weather like the last day's"

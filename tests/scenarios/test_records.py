@@ -83,5 +83,7 @@ def test_coming_days_start_from_like_weather_and_keep_the_hour():
     speed.iloc[-30:] = 1.5
     record, hours = pd.DataFrame({"wind": speed, "hour": times.hour}), hourly("2020-06-01", "2020-06-09")
     paths = analogue_paths(record, hours, 50, np.random.default_rng(0), Notes())
+    earlier = analogue_paths(record[:-13], hours, 50, np.random.default_rng(0), Notes())
+    assert earlier["wind"][:, 0].mean() > 0.7 and (earlier["hour"] == paths["hour"]).all()
     assert (paths["hour"] == hours.hour.to_numpy()).all()
     assert paths["wind"][:, 0].mean() > 0.9 and paths["wind"][:, 0].std() < 0.6 * paths["wind"][:, -1].std()

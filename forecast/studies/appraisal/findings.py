@@ -14,6 +14,7 @@ from forecast.notes import Notes
 from forecast.studies.appraisal.case import BaseCase, Case
 from forecast.studies.appraisal.contract import wacc_of
 from forecast.studies.appraisal.margins import break_even_tariff, p90_debt, tornado
+from forecast.studies.results import plain
 
 CVAR_SHARE = 0.05
 _SPREADS = (
@@ -49,7 +50,7 @@ def findings(case: Case) -> Findings:
         "npv_cvar": worst_mean(npv, CVAR_SHARE),
         "npv_standard_error": float(npv.std(ddof=1) / np.sqrt(len(npv))) if len(npv) > 1 else None,
         "chance_of_default": float(table["default_year"].notna().mean()),
-        "base_case": measures(terms, base).iloc[0][list(_OF_BASE_CASE)].to_dict(),
+        "base_case": plain(measures(terms, base).iloc[0][list(_OF_BASE_CASE)].to_dict()),
         "break_even_tariff_per_mwh": break_even_tariff(case),
         "p90_debt": p90_debt(case, energy["one_year"]["p90"] or 0.0, notes),
         "support": {"with": _standing(case, table)} | _unsupported(case, notes),

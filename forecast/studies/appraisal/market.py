@@ -28,6 +28,8 @@ def load_prices(project: Project, notes: Notes) -> PriceYears | None:
     reading = project.price(notes)
     if reading.step > HOUR:
         notes.warn(f"{reading.source.file.name} has no hourly prices, so all hours of a day have the same price.")
+    if reading.step < HOUR:
+        notes.assume("the appraisal works in hours, so nothing is earned by following prices within an hour.")
     with located(f"{project.where}: price.file: {reading.source.file.name}"):
         return price_years(reading.values, notes)
 
