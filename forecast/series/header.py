@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from forecast.errors import InputError
 from forecast.series.dates import looks_like_date, looks_like_numeric_date
+from forecast.series.limits import LONGEST_NAME
 from forecast.series.numbers import BLANK_WORDS, looks_like_number
 from forecast.series.rows import Rows
 from forecast.series.words import says, word
@@ -29,7 +30,7 @@ def column_names(cells: list[str], width: int = 0) -> list[str]:
     names: dict[str, None] = {}
     seen: Counter[str] = Counter()
     for place, cell in enumerate(cells + [""] * (width - len(cells)), start=1):
-        name = base = " ".join(cell.split()) or f"column {place}"
+        name = base = " ".join(cell.split())[:LONGEST_NAME] or f"column {place}"
         while name in names:
             seen[base] += 1
             name = f"{base} ({seen[base] + 1})"

@@ -50,7 +50,8 @@ def find_time_columns(table: pd.DataFrame) -> TimeColumns | None:
         for name in reversed(cells)
         if re.fullmatch(f"({pattern})( ?[(\\[].*)?", fold(name)) and _fits_part(role, cells[name])
     }
-    stamps = [name for name, found in cells.items() if _share(found, looks_like_date) > 0.6]
+    # The first rows suffice, since a footer can be longer than the data.
+    stamps = [n for n, found in cells.items() if max(_share(one, looks_like_date) for one in (found, found[:8])) > 0.6]
     timely = [name for name in stamps if not says(name, _BOOKKEEPING)]
     if not timely and "year" not in parts:
         parts |= _unnamed_parts(cells)

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from forecast.errors import InputError
+from forecast.series.limits import LONGEST_NAME
 from forecast.series.words import fold, word
 
 CUBIC_FOOT_M3 = 0.3048**3
@@ -112,7 +113,7 @@ def check_kind(kind: str) -> None:
 
 
 def spelt_unit(kind: str, text: str) -> Unit | None:
-    text = re.sub(r"\b([km]) wh", r"\1wh", fold(text[:300]).replace("⁄", "/").replace("·", " "))
+    text = re.sub(r"\b([km]) wh", r"\1wh", fold(text[:LONGEST_NAME]).replace("⁄", "/").replace("·", " "))
     # A litre a second on each square kilometre is a yield, not a flow.
     unit = next((unit for unit in _UNITS[kind] if re.search(word(unit.spelling) + r"(?![/. ]km)", text)), None)
     return None if unit and kind == "power" and re.search(r"/ ?[kmg]wh|w[/_ ]?m\^?-?2", text) else unit
@@ -130,6 +131,7 @@ def unit_named(kind: str, name: str) -> Unit:
 
 def has_other_unit(kind: str, text: str) -> bool:
     """Whether a column is in a unit that cannot be one of this kind, as metres cannot be a flow."""
+    text = text[:LONGEST_NAME]
     if spelt_unit(kind, text):
         return False
     others = any(spelt_unit(other, text) for other in _UNITS if other not in (kind, "ratio"))

@@ -44,6 +44,7 @@ def far_cell():
         (lambda: '<!DOCTYPE a [<!ENTITY x "y">]><a>&x;</a>', "entities"),
         (lambda: zipped(a=zipped(a=zipped(a=zipped(a=zipped(a="x"))))), "nested"),
         (lambda: "time" + ",x" * 10_000 + "\n2024-01-01,1\n", "columns"),
+        (lambda: "time," + "(m u. " * 300_000 + "\n2024-01-01,1\n", "fewer than two"),
         (far_cell, "stray cells"),
         (lambda: document((1, {1: 5})).replace("<end>2024", "<end>2199"), "too long"),
         (lambda: document((60, {10**9: 5})), "points outside"),

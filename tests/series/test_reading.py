@@ -55,6 +55,10 @@ def test_cut_off_quoted_number_is_not_read(read):
     assert same(read(text[:-4]), HOURS[:-1])
 
 
+def test_footer_longer_than_the_data(read):
+    assert same(read(plain(HOURS[:12]) + "A line of the terms of use\n" * 60), HOURS[:12])
+
+
 def test_lines_saved_whole_in_quotes(read):
     assert same(read("".join(f'"{line}";;\n' for line in plain(HOURS).splitlines())), HOURS)
 
