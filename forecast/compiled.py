@@ -11,7 +11,7 @@ _REORDERING = {"contract", "nsz", "arcp", "reassoc"}
 
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile with Numba, free of the GIL, and cached unless no folder can be written."""
-    options = {"nogil": True, "fastmath": _REORDERING, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "fastmath": _REORDERING, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:

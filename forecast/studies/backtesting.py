@@ -1,33 +1,29 @@
 """The backtest job: what the plant would have earned, operated on what was known at the time."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from forecast.dispatch.hindsight import best_schedule
-from forecast.dispatch.operation import POINT_SCHEDULE, Calendar, Prospect, Strategy, operate, run_of_river
+from forecast.dispatch.operation import POINT_SCHEDULE, Calendar, Strategy, operate, run_of_river
 from forecast.dispatch.problem import VOLUME, Problem, Schedule
+from forecast.dispatch.season import at_mean_price
 from forecast.errors import InputError, located
 from forecast.files import PathLike
-from forecast.models.archive import Errors
 from forecast.notes import Notes
-from forecast.scenarios.days_ahead import joint_scenarios, point_forecast
 from forecast.series.clock import DAY, HOUR, DayLike, day_of, on_clock
-from forecast.studies.outlooks import HORIZON_DAYS, forecast_readings, obstacle, recorded_on
+from forecast.studies.outlooks import HORIZON_DAYS, forecast_readings, obstacle
 from forecast.studies.project import Project, load_project
 from forecast.studies.records import on_times, records
+from forecast.studies.replay import Replay
 from forecast.studies.results import Options, Result, Settings
 from forecast.studies.schedules import plant_limits, schedule_table
 from forecast.studies.site import build_site
 from forecast.studies.trading import Trading
 from forecast.studies.training import project_model, series_key
 
-if TYPE_CHECKING:
-    from forecast.models.forecaster import Walk
-
-_HOURLY_LOOK_AHEAD = 5 * DAY
 LADDER = {
     "point_adapted": Strategy(1, 1, curves=False),
     "scenarios_adapted": Strategy(curves=False),
@@ -60,49 +56,6 @@ class Backtest(Result):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"operation.csv": self.operation, "daily_revenue.csv": self.daily}
-
-
-class Replay:
-    """Forecasts as they were issued. `times` is the backtest's steps, carried on to the last forecast's horizon."""
-
-    def __init__(
-        self,
-        trading: Trading,
-        walks: dict[str, "Walk"],
-        past: dict[str, pd.Series],
-        times: pd.DatetimeIndex,
-        seed: int,
-        notes: Notes,
-    ) -> None:
-        self.trading, self.walks, self.times, self.seed, self.notes = trading, walks, times, seed, notes
-        self.step = times[1] - times[0]
-        self.base = trading.site.problem(times, self.step, np.zeros(len(times)), {})
-        self.recorded = {name: recorded_on(values, times, self.step) for name, values in past.items()}
-        self._errors: dict[str, tuple[Any, Errors]] = {}
-        self._end_values: dict[int, np.ndarray] = {}
-
-    def at(self, step: int, priced_until: int, count: int) -> Prospect:
-        now, first, outlooks = self.times[0] + step * self.step, max(step, 0), {}
-        for name, walk in self.walks.items():
-            row = walk.history.row_at(self.times[priced_until] if name == "price" else now)
-            row = int(walk.rows[np.searchsorted(walk.rows, row, side="right") - 1])
-            key = (
-                row if name == "price" else (now + 6 * HOUR).floor("12h"),
-                bool(walk.history.blind(np.array([row]))[0]),
-            )
-            if self._errors.get(name, (None,))[0] != key:
-                self._errors[name] = key, walk.errors(row)
-            outlooks[name] = walk.outlook(row, self._errors[name][1])
-        span = slice(first, priced_until + _HOURLY_LOOK_AHEAD // self.step)
-        times, recorded = self.times[span], {name: values[span] for name, values in self.recorded.items()}
-        paths = point_forecast(outlooks, recorded, times)
-        if priced_until not in self._end_values:
-            self._end_values[priced_until] = self.trading.end_value(now, paths, self.step)
-        if count > 1:
-            random = np.random.default_rng([self.seed, 3, step + 1000, priced_until])
-            paths = joint_scenarios(outlooks, recorded, times, count, random, Notes() if step >= 0 else self.notes)
-        base = replace(self.base.window(span), end_value=self._end_values[priced_until])
-        return Prospect(first, self.trading.problems(base, paths, now), paths.weight, self.trading.market_price(paths))
 
 
 def backtest(
@@ -163,6 +116,7 @@ def backtest(
         "bids close at noon the day before. Each hour is planned anew, and the governor sees that hour's own inflow."
     )
     notes.assume("hindsight ends at end_level_m, or at the backtest's own last level where that is lower.")
+    _warn_of_water_left(rules, loaded.file.currency, notes)
     earned = {rule: s.plant_revenue.sum(axis=0) - s.imbalance_costs for rule, s in rules.items()} | metered
     daily = pd.DataFrame(
         {"day": days[:-1].date} | {rule: np.add.reduceat(r, calendar.day_starts[:-1]) for rule, r in earned.items()}
@@ -172,6 +126,20 @@ def backtest(
         plants=plant_limits(rules["headrace"]),
         operation=schedule_table(rules["headrace"], times), inputs=loaded.fingerprints(), seed=options.seed,
     )  # fmt: skip
+
+
+def _warn_of_water_left(rules: dict[str, Schedule], currency: str, notes: Notes) -> None:
+    """Over a short period, a rule can look good or bad just by the level at which it happens to end."""
+    problem = rules["hindsight"].problem
+    storage = np.array([max(plant.reservoir.storage_m3, 1) for plant in problem.plants])
+    worth = at_mean_price(problem)[:, -1] / storage
+    left = {rule: worth @ (s.rows[:, VOLUME, -1] - problem.start.volume_m3) for rule, s in rules.items()}
+    if np.ptp(list(left.values())) > 0.01 * abs(rules["hindsight"].revenue):
+        listed = ", ".join(f"{rule.replace('_', ' ')} {value:+,.0f}" for rule, value in left.items())
+        notes.warn(
+            f"the rules end at different levels, and no revenue counts the water gained or used up. At the mean price "
+            f"it is worth, in {currency}: {listed}. A longer period compares them better."
+        )
 
 
 def _metered(

@@ -154,6 +154,7 @@ def _ahead(
     problems = trading.problems(base, paths, times[0])
     if sales is not None:
         problems = _committed(problems, times, sales, steps.stop if now is not None else steps.start, Path(str(sold)))
+        notes.assume(f"the plan starts at {times[0].tz_convert(zone):%Y-%m-%d %H:%M} ({zone}), and so does --level.")
     notes.assume("water left after the forecast's horizon is valued on past years' inflow and recent prices.")
     details: dict[str, Any] = {"day": f"{delivery:%Y-%m-%d}", "scenarios": len(paths.weight)}
     if now is None:
@@ -236,10 +237,6 @@ def _committed(
         raise InputError(
             f"{path} does not say what was sold at {sold.index[sold.isna()][0]:%Y-%m-%d %H:%M} UTC. Add a row, "
             "with 0 if nothing."
-        )
-    if not needed:
-        raise InputError(
-            f"{path}: no step lies between the last flow reading and the delivery day. Add --now to plan within a day."
         )
     sold_mw = np.where(np.arange(len(times)) < needed, sold, np.nan)
     return [replace(p, position=replace(p.position, sold_mw=sold_mw)) for p in problems if p.position]
