@@ -28,10 +28,14 @@ class Payment:
 def payment(project: Project, notes: Notes) -> Payment:
     revenue, certificates = project.file.revenue, project.file.support.certificates
     price, added = revenue.price_per_mwh or 0.0, certificates.price_per_mwh if certificates else 0.0
-    if revenue.scheme == "cfd" and revenue.reference == "yearly":
-        notes.assume("the contract's difference payment is settled yearly, and is not in these revenues.")
-        price = 0.0
-    found = Payment(revenue.scheme in ("market", "premium") or (revenue.scheme == "cfd" and not price), price + added)
+    on_market = revenue.scheme in ("market", "premium")
+    if revenue.scheme == "contract" or (revenue.scheme, revenue.reference) == ("cfd", "yearly"):
+        notes.assume("the plant is run for the market price; what its contract adds to that is not in these revenues.")
+        on_market, price = True, 0.0
+    elif revenue.pool is not None and revenue.scheme == "mre":
+        notes.assume("in the pool one more MWh earns the TEO; the contract and allocation are not in these revenues.")
+        price = max(revenue.pool.teo_per_mwh, 0.01)  # at nothing, the plan would be to spill
+    found = Payment(on_market, price + added)
     if found.added:
         notes.assume(
             f"each MWh is paid {found.added:g}{' on top of the market price' * found.on_market}, as in "

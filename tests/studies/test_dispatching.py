@@ -158,3 +158,19 @@ def test_share_splits_all_that_the_partners_earn(headrace, tmp_path):
     whole = pd.read_csv(tmp_path / "s/coalitions.csv").iloc[-1]
     assert whole["members"] == "saf + below + trader" and found["together"] == pytest.approx(whole["value"])
     assert found["gain"] > 0 and all(player["gain"] >= 0 for player in found["players"])
+
+
+@pytest.mark.parametrize(
+    ("scheme", "on_market", "added"),
+    [
+        ('"premium"', 1, 30),
+        ('"contract"\nvolume_mwh = 9000', 1, 0),
+        ('"cfd"\nreference = "yearly"', 1, 0),
+        ('"cfd"', 0, 30),
+    ],
+)
+def test_dispatch_follows_what_one_more_mwh_earns(planned, scheme, on_market, added):
+    text = f"{OPERATING}[revenue]\nprice_per_mwh = 30\nscheme = {scheme}\n"
+    schedule = planned(text, "--hindsight", "--from", "2024-07-09")[1]
+    market = series("price", "2024-07-09", "2024-07-10")["value"].dropna().round(3)
+    np.testing.assert_allclose(schedule["price"], on_market * market + added)
