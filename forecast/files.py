@@ -6,11 +6,11 @@ import os
 import re
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from forecast.errors import InputError, nearest
+from forecast.errors import InputError, did_you_mean
 
 PathLike = str | os.PathLike[str]
 MOST_BYTES = 1_000_000_000
@@ -32,8 +32,9 @@ def opened(path: Path) -> Iterator[BinaryIO]:
             yield stream
     except FileNotFoundError:
         siblings = [p.name for p in path.parent.glob(f"*{path.suffix}")] if path.parent.is_dir() else []
-        hint = nearest(path.name, siblings) if siblings else ""
-        raise InputError(f"{path} does not exist. Correct the path. {hint * hint.startswith('Did')}".strip()) from None
+        raise InputError(
+            f"{path} does not exist. Correct the path. {did_you_mean(path.name, siblings)}".strip()
+        ) from None
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}). Check the path and its permissions.") from None
 
@@ -120,19 +121,23 @@ def writing(path: Path) -> Iterator[None]:
         ) from None
 
 
+@contextmanager
+def drafted(path: Path) -> Iterator[Path]:
+    """A place beside `path` to write to. It takes the place of `path` only if the block ends without an error."""
+    check_target(path, folder=False)
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.part")
+    try:
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield draft
+            draft.replace(path)
+    finally:
+        if draft.parent.is_dir():
+            draft.unlink(missing_ok=True)
+
+
 def write_whole(contents: Mapping[Path, bytes]) -> None:
     """Write every file beside its target first, so that a failure leaves all earlier results in place."""
-    drafts = {path: path.with_name(f".{path.name}.{uuid.uuid4().hex}.part") for path in contents}
-    try:
-        for path, content in contents.items():
-            check_target(path, folder=False)
-            with writing(path):
-                path.parent.mkdir(parents=True, exist_ok=True)
-                write_synced(drafts[path], content)
-        for path, draft in drafts.items():
-            with writing(path):
-                draft.replace(path)
-    finally:
-        for draft in drafts.values():
-            if draft.parent.is_dir():
-                draft.unlink(missing_ok=True)
+    with ExitStack() as drafts:
+        for path, content in reversed(list(contents.items())):  # the stack then puts them in place in their order
+            write_synced(drafts.enter_context(drafted(path)), content)

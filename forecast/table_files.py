@@ -5,7 +5,6 @@ import io
 import math
 import os
 import tempfile
-import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
@@ -18,7 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecast.errors import InputError
-from forecast.files import check_target, writing
+from forecast.files import drafted
 
 _SHEET_ROWS = 1_048_575
 _EXACT_IN_A_SHEET = 10**15
@@ -44,19 +43,11 @@ def table_bytes(table: pd.DataFrame, path: Path) -> bytes:
 
 def write_chunks(chunks: Iterable[pd.DataFrame], path: Path) -> None:
     """Write a table that comes in chunks of the same columns, one at a time. The file is whole, or untouched."""
-    write, draft = _WRITERS[kind_of(path)], path.with_name(f".{path.name}.{uuid.uuid4().hex}.part")
-    check_target(path, folder=False)
-    try:
-        with writing(path):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with draft.open("wb") as stream:
-                write(chunks, stream, path)
-                stream.flush()
-                os.fsync(stream.fileno())
-            draft.replace(path)
-    finally:
-        if draft.parent.is_dir():
-            draft.unlink(missing_ok=True)
+    write = _WRITERS[kind_of(path)]
+    with drafted(path) as draft, draft.open("wb") as stream:
+        write(chunks, stream, path)
+        stream.flush()
+        os.fsync(stream.fileno())
 
 
 def _write_parquet(chunks: Iterable[pd.DataFrame], stream: BinaryIO, path: Path) -> None:

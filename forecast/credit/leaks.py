@@ -7,8 +7,8 @@ from sklearn.model_selection import StratifiedKFold, cross_val_predict
 from sklearn.tree import DecisionTreeClassifier
 
 from forecast.credit.accuracy import auc
-from forecast.credit.significance import listed
 from forecast.credit.terms import class_word
+from forecast.errors import listed
 from forecast.notes import Notes
 
 _FEWEST_DEFAULTS, _FEWEST_A_COLUMN = 50, 5
@@ -47,7 +47,7 @@ def warn_of_leaks(table: pd.DataFrame, outcomes: np.ndarray, notes: Notes) -> No
     if (rest := blanks.drop(columns=telling)).shape[1] > 1 and (area := _tree_auc(rest, outcomes)) >= _BLANKS_AUC:
         tree = DecisionTreeClassifier(max_leaf_nodes=_LEAVES, random_state=0).fit(rest, outcomes)
         names = [rest.columns[k] for k in np.argsort(-tree.feature_importances_) if tree.feature_importances_[k] > 0.05]
-        notes.warn(f"the pattern of blanks in {listed(names)} gives the label away (AUC {area:.2f}). {_REMEDY}")
+        notes.warn(f"the pattern of blanks in {listed(names, 5)} gives the label away (AUC {area:.2f}). {_REMEDY}")
     for name, values in coded.items():
         known = ~np.isnan(values)
         judged = name not in telling and min(outcomes[known].sum(), (1 - outcomes[known]).sum()) >= _FEWEST_TO_JUDGE

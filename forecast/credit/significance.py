@@ -9,6 +9,7 @@ from statsmodels.discrete.discrete_model import BinaryResultsWrapper, Logit
 from forecast.credit.design import design
 from forecast.credit.scorer import Features
 from forecast.credit.terms import Line, Term
+from forecast.errors import listed
 from forecast.notes import Notes
 
 _FIGURES = ["coefficient", "std_error", "z", "p_value", "low", "high", "effect", "strength"]
@@ -60,10 +61,6 @@ def coefficient_tests(table: pd.DataFrame, outcomes: np.ndarray, notes: Notes) -
         found.loc[[len(labels), *tested]] = np.column_stack([np.ravel(one) for one in figures])
     found = found.assign(remark=[*remarks, ""]).set_axis([*labels, "intercept"]).rename_axis("indicator")
     return found.sort_values("strength", ascending=False, kind="stable").reset_index()
-
-
-def listed(names: np.ndarray | list[str], most: int = 5) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
 
 
 def _in_own_unit(term: Term, features: np.ndarray) -> np.ndarray:

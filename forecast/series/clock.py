@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import pandas as pd
 
-from forecast.errors import InputError, nearest
+from forecast.errors import InputError, did_you_mean
 
 HOUR = pd.Timedelta(hours=1)
 DAY = pd.Timedelta(days=1)
@@ -17,8 +17,7 @@ def check_zone(name: str) -> str:
     try:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        hint = nearest(name, sorted(available_timezones()))
-        hint = hint if hint.startswith("Did") else "Use a name such as Europe/Oslo or UTC."
+        hint = did_you_mean(name, sorted(available_timezones())) or "Use a name such as Europe/Oslo or UTC."
         raise InputError(f"{name!r} is not a time zone. {hint}") from None
     return name
 

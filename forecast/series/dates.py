@@ -5,10 +5,10 @@ import re
 
 import numpy as np
 
-from forecast.errors import InputError
+from forecast.errors import InputError, quoted
 from forecast.notes import Notes
 from forecast.series.limits import YEARS
-from forecast.series.words import fold, quoted
+from forecast.series.words import fold
 
 # The beginnings of month names in the languages of western Europe and Turkey.
 _MONTHS = (

@@ -7,8 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from forecast.errors import InputError
-from forecast.series.words import quoted
+from forecast.errors import InputError, quoted
 
 BLANK_WORDS = (
     "", "-", "--", "---", "–", "—", ".", "..", "...", "?", "na", "n/a", "n.a.", "#n/a", "#nv", "n/e", "nan", "<na>",

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from forecast.errors import InputError
+from forecast.errors import InputError, quoted
 from forecast.notes import Notes
 from forecast.series.stamps import Clocks, choose_clock, localise
 from forecast.series.time_columns import NUMBERED
-from forecast.series.words import fold, quoted, says
+from forecast.series.words import fold, says
 from forecast.series.written import DAY_S, Written
 from forecast.series.zones import EUROPEAN, OTHERS, zone_of
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from forecast.errors import InputError, nearest
+from forecast.errors import InputError, listed, nearest, quoted
 from forecast.notes import Notes
 from forecast.series.dates import looks_like_date
 from forecast.series.sheet import Sheet
@@ -20,7 +20,7 @@ from forecast.series.timing import read_dates, row_times
 from forecast.series.units import INSIDE, Unit
 from forecast.series.value_column import NAMES, merit, named_column, numeric_columns, value_column
 from forecast.series.values import find_currency, find_unit, measurements, without_rejected
-from forecast.series.words import fold, listed, quoted, says, word
+from forecast.series.words import fold, says, word
 from forecast.series.written import Written
 
 VALUE = "value"

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import pandas as pd
 
-from forecast.errors import InputError
+from forecast.errors import InputError, listed
 from forecast.series.dates import looks_like_date
 from forecast.series.documents import document_sheets, xml_tree
 from forecast.series.header import column_names, series_frame, table_header
@@ -19,7 +19,7 @@ from forecast.series.sheet import Sheet
 from forecast.series.source import Source
 from forecast.series.table import contents, too_long, with_marks
 from forecast.series.time_columns import TimeColumns, find_time_columns
-from forecast.series.words import fold, listed
+from forecast.series.words import fold
 
 _FOOTER_ROWS = 30
 

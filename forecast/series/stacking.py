@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from forecast.errors import InputError
+from forecast.errors import InputError, listed
 from forecast.notes import Notes
 from forecast.series.sheet import Sheet
 from forecast.series.table import matching_columns
 from forecast.series.time_columns import TimeColumns
 from forecast.series.units import spelt_unit
 from forecast.series.value_column import FLAGS, NAMES
-from forecast.series.words import fold, listed, says
+from forecast.series.words import fold, says
 
 _PLACES = r"area|(?<!time)(?<!time.)zone|region|station|site|node|location|point( ?name)?$|^name$|country|submercado"
 

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from forecast.errors import InputError
+from forecast.errors import InputError, quoted
 from forecast.notes import Notes
 from forecast.series.dates import looks_like_date
 from forecast.series.limits import YEARS
-from forecast.series.words import quoted
 from forecast.series.written import DAY_S, Written, add_seconds, read_written
 from forecast.series.zones import EUROPEAN, OTHERS, Named, named_clock, shows_changes, zone_of
 

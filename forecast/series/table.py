@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import pandas as pd
 
-from forecast.errors import InputError, located, nearest
+from forecast.errors import InputError, listed, located, nearest
 from forecast.files import read_bytes
 from forecast.series.archives import ZIP, unpack
 from forecast.series.dialect import OLD_WORKBOOK, PARQUET, delimited_rows, is_json, is_markup, plain_text
@@ -17,7 +17,7 @@ from forecast.series.header import column_names, is_unit_row, table_header
 from forecast.series.numbers import decimal_mark, looks_like_number, parse_numbers
 from forecast.series.rows import Rows
 from forecast.series.sheet import Sheet
-from forecast.series.words import fold, listed, says
+from forecast.series.words import fold, says
 from forecast.series.workbooks import markup_rows, parquet_table, workbook_rows
 
 Content = Rows | Sheet | Element

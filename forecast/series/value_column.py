@@ -4,13 +4,13 @@ import re
 
 import pandas as pd
 
-from forecast.errors import InputError
+from forecast.errors import InputError, listed
 from forecast.notes import Notes
 from forecast.series.numbers import looks_like_number
 from forecast.series.sheet import Sheet
 from forecast.series.table import matching_columns
 from forecast.series.units import has_other_unit, spelt_unit
-from forecast.series.words import fold, listed, says, word
+from forecast.series.words import fold, says, word
 
 NAMES = {
     "price": r"price|preis|prix|pris|prezz|precio|preco|prijs|hinta|fiyat|cena|ceny|цена|価格|プライス|spot|"

@@ -5,14 +5,14 @@ import re
 import numpy as np
 import pandas as pd
 
-from forecast.errors import InputError
+from forecast.errors import InputError, listed
 from forecast.notes import Notes
 from forecast.series.numbers import BLANK_WORDS, not_a_number, parse_numbers, unclear_cell
 from forecast.series.sheet import Sheet
 from forecast.series.source import Source
 from forecast.series.units import INSIDE, Unit, given_unit, has_other_unit, spelt_currency, spelt_unit, unit_named
 from forecast.series.value_column import FLAGS
-from forecast.series.words import fold, listed, says, word
+from forecast.series.words import fold, says, word
 
 _CODES = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0, -9900.0, -32767.0, -32768.0)
 _SMALL_CODES = (-99.0, -99.9, -99.99, -777.0, -888.0, -8888.0)  # these could be prices

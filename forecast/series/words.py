@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
 
 _PLAIN = str.maketrans({"ø": "o", "æ": "ae", "ı": "i", "ł": "l", "đ": "d", "–": "-", "—": "-", "−": "-"})
 
@@ -22,12 +21,3 @@ def word(pattern: str) -> str:
 
 def says(text: str, pattern: str) -> bool:
     return re.search(pattern, fold(text)) is not None
-
-
-def listed(names: Iterable[str], most: int = 12) -> str:
-    shown = [name if len(name) <= 70 else name[:67] + "..." for name in names]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
-
-
-def quoted(cell: str) -> str:
-    return repr(cell if len(cell) <= 60 else cell[:57] + "...")

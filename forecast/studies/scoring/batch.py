@@ -1,6 +1,5 @@
 """Appraising and scoring many project files. One that fails keeps its place, and stops no other."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -8,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from forecast.errors import HeadraceError, InputError
+from forecast.errors import InputError, failure_text
 from forecast.notes import Notes
 from forecast.progress import tracked
 from forecast.studies.appraisal.briefing import Briefing
@@ -133,14 +132,8 @@ def _needs_forecasters(project: Project) -> bool:
 def _attempt(work: Callable[[], T]) -> T | Failure:
     try:
         return work()
-    except HeadraceError as error:
-        return Failure(" ".join(str(error).splitlines()), isinstance(error, InputError))
-    except MemoryError:
-        return Failure("there is not enough memory. Ask for fewer lifetimes or --jobs.")
     except Exception as error:
-        if os.environ.get("HEADRACE_DEBUG"):
-            raise
-        return Failure(f"Headrace itself failed ({type(error).__name__}: {error}). Set HEADRACE_DEBUG=1 to see where.")
+        return Failure(" ".join(failure_text(error).splitlines()), isinstance(error, InputError))
 
 
 def _prepared(project: Project, batch: Batch) -> Prepared:

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from forecast.credit.indicators import CLASSES
-from forecast.credit.significance import listed
 from forecast.credit.terms import class_places, class_word
-from forecast.errors import InputError, located, nearest
+from forecast.errors import InputError, listed, located, nearest
 from forecast.notes import Notes
 from forecast.studies.scoring.chunk import Numbers, column_for, plain_name
 from forecast.studies.scoring.sources import chunks_of, where
@@ -77,7 +76,7 @@ def _outcomes(cells: pd.Series, default: str | None, notes: Notes) -> np.ndarray
         )
     if not default and not set(words) <= {*_DEFAULTED, *_SOUND}:
         raise InputError(
-            f"the label {cells.name} holds {listed([repr(word) for word in words])}. Make it 1 for a default and 0 "
+            f"the label {cells.name} holds {listed(map(repr, words), 5)}. Make it 1 for a default and 0 "
             "otherwise, or say with --default which values are defaults."
         )
     outcomes = np.array([*(int(word in bad) for word in words), -1])[class_places(cells, words)]

@@ -13,7 +13,7 @@ from forecast.credit.assessment import EXPOSURE, assess, lacking
 from forecast.credit.checks import Remarks, check_exposure, check_indicators
 from forecast.credit.limits import RATINGS, rating_number
 from forecast.credit.terms import Classes, Curve, Grade, Line, Term
-from forecast.errors import InputError, nearest
+from forecast.errors import InputError, did_you_mean
 from forecast.notes import Notes
 from forecast.studies.scoring.chunk import Chunk, Numbers, column_for, plain_name
 from forecast.studies.scoring.explanations import explain_exposure
@@ -57,8 +57,7 @@ class TableScorer:
             return own
         others = [term.name for term in self.terms if term.name != name and not column_for(term.name, columns)]
         spare = [str(own) for own in columns if plain_name(own) not in [term.name for term in self.terms]]
-        if not (hint := nearest(name, spare)).startswith("Did"):
-            hint = f"It has: {', '.join(map(str, columns[:20]))}."
+        hint = did_you_mean(name, spare) or f"It has: {', '.join(map(str, columns[:20]))}."
         more = f" (nor {', '.join(others[:10])})" * bool(others)
         raise InputError(f"there is no column {name}{more}. Add it, or rename the one that holds it. {hint}")
 
