@@ -14,10 +14,11 @@ from forecast.series.archives import ZIP, unpack
 from forecast.series.dialect import OLD_WORKBOOK, PARQUET, delimited_rows, is_json, is_markup, plain_text
 from forecast.series.documents import document_sheets, parse_json, parse_xml, xml_tree
 from forecast.series.header import column_names, is_unit_row, table_header
-from forecast.series.numbers import decimal_mark, looks_like_number, parse_numbers
+from forecast.series.numbers import decimal_mark
 from forecast.series.rows import Rows
 from forecast.series.sheet import Sheet
-from forecast.series.words import fold, says
+from forecast.series.totals import adds_up, is_called_total
+from forecast.series.words import fold
 from forecast.series.workbooks import markup_rows, parquet_table, workbook_rows
 
 Content = Rows | Sheet | Element
@@ -148,18 +149,5 @@ def _headed(rows: Rows) -> pd.DataFrame:
     table = with_marks(table[~skipped] if skipped.any() else table, rows.separator)
     if len(table) > 1 and is_unit_row(table.iloc[0].tolist()):
         table = table.iloc[1:]
-    return table.iloc[:-1] if _ends_in_total(table) else table
-
-
-def _ends_in_total(table: pd.DataFrame) -> bool:
-    """The word alone could be a borrower's name, so one column must add up as well."""
-    if len(table) < 3 or not any(
-        says(cell, r"^(grand )?(totale?|sum|summe|gesamt|toplam)s?:?$") for cell in table.iloc[-1]
-    ):
-        return False
-    for name in table.columns:
-        if looks_like_number(table[name].iloc[-1]):
-            numbers = parse_numbers(table[name], decimal_mark(table[name]) or table.attrs.get("decimal") or ".")[0]
-            if numbers.iloc[-1] and np.isclose(numbers.iloc[:-1].sum(), numbers.iloc[-1], rtol=1e-3):
-                return True
-    return False
+    is_total = len(table) > 2 and is_called_total(table.iloc[-1]) and adds_up(table.iloc[-1], [table.iloc[:-1]])
+    return table.iloc[:-1] if is_total else table

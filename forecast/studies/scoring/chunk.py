@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import pyarrow.compute as pc
 from forecast.errors import InputError
 from forecast.series.numbers import decimal_mark, parse_numbers
 
+TITLE_ROWS = 50  # the most that may stand above a header
 _SAMPLE = 2000
 
 
@@ -24,6 +26,17 @@ class Chunk:
     errors: dict[int, str] = field(default_factory=dict)
     warnings: dict[int, str] = field(default_factory=dict)
     progress: float = 1.0
+
+    def rows(self, start: int, stop: int) -> "Chunk":
+        errors, warnings = (
+            {row - start: text for row, text in remarks.items() if start <= row < stop}
+            for remarks in (self.errors, self.warnings)
+        )
+        return replace(self, cells=self.cells.iloc[start:stop], errors=errors, warnings=warnings)
+
+
+def damaged(path: Path, error: Exception) -> InputError:
+    return InputError(f"{path} is damaged or of another kind ({error}). Save it again, or as CSV.")
 
 
 def plain_name(name: object) -> str:

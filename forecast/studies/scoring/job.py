@@ -98,7 +98,7 @@ def _score_table(
     elif keep_rows:
         table = pd.concat(scored(), ignore_index=isinstance(source, Path))
         if isinstance(source, pd.DataFrame) and (levels := named_index(source)):
-            table = table.iloc[:, len(levels) :].set_axis(source.index)
+            table = table.iloc[:, len(levels) :].set_axis(source.index[table.index])
     else:
         for _ in scored():
             pass

@@ -3,24 +3,26 @@
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
-from forecast.errors import InputError, nearest
-from forecast.files import read_bytes
+from forecast.errors import InputError
+from forecast.files import opened
 from forecast.notes import Notes
-from forecast.series.dialect import Dialect, sniff
+from forecast.series.archives import ZIP
+from forecast.series.dialect import OLD_WORKBOOK, PARQUET, Dialect, sniff
 from forecast.series.header import column_names
 from forecast.series.rows import split_line
 from forecast.series.table import read_table
-from forecast.studies.scoring.chunk import Chunk, plain_name
+from forecast.studies.scoring.chunk import TITLE_ROWS, Chunk, damaged, plain_name
 from forecast.studies.scoring.delimited import text_chunks
+from forecast.studies.scoring.trimming import trimmed
+from forecast.studies.scoring.workbook import fitting_sheet
 
 CHUNK_ROWS = 100_000
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-_TITLE_ROWS, _HEADER_CHARACTERS = 50, 100_000
+_HEADER_CHARACTERS = 100_000
 
 
 def where(source: Path | pd.DataFrame) -> str:
@@ -29,14 +31,19 @@ def where(source: Path | pd.DataFrame) -> str:
 
 def chunks_of(source: Path | pd.DataFrame, wanted: Collection[str], sheet: str | None, notes: Notes) -> Iterator[Chunk]:
     """At least one chunk, and none that is empty. The `wanted` columns show which row is the header."""
-    empty = True
-    try:
+
+    def filled() -> Iterator[Chunk]:
         for chunk in _chunks(source, wanted, sheet, notes):
             if (repeated := chunk.cells.columns[chunk.cells.columns.duplicated()]).size:
                 raise InputError(f"{where(source)} has two columns named {repeated[0]!r}. Rename one.")
             if len(chunk.cells):
-                empty = False
                 yield chunk
+
+    empty = True
+    try:
+        for chunk in trimmed(filled, notes):
+            empty = False
+            yield chunk
     except OSError as error:
         raise InputError(f"{source} cannot be read ({error.strerror or error}). Check it, and try again.") from None
     if empty:
@@ -46,15 +53,13 @@ def chunks_of(source: Path | pd.DataFrame, wanted: Collection[str], sheet: str |
 def _chunks(source: Path | pd.DataFrame, wanted: Collection[str], sheet: str | None, notes: Notes) -> Iterator[Chunk]:
     if isinstance(source, pd.DataFrame):
         return _slices(source.reset_index() if named_index(source) else source)
-    if not source.is_file():
-        read_bytes(source)  # says what is wrong
-    with source.open("rb") as stream:
+    with opened(source) as stream:
         start = stream.read(4)
-    if source.suffix.lower() in _WORKBOOKS and start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-        return _slices(_sheet(source, wanted, sheet, notes))
+    if source.suffix.lower() in _WORKBOOKS and start.startswith((ZIP, OLD_WORKBOOK)):
+        return _slices(fitting_sheet(source, wanted, sheet, notes))
     if sheet is not None:
         raise InputError(f"{source} is not a workbook. Leave out --sheet.")
-    if start == b"PAR1":
+    if start == PARQUET:
         return _parquet(source)
     if (dialect := sniff(source)) is not None:
         return text_chunks(source, _headed_by(wanted, source, dialect))
@@ -65,7 +70,7 @@ def _headed_by(wanted: Collection[str], path: Path, dialect: Dialect) -> Dialect
     """The shape of the rows can mislead, as when the first is all text; a line that names the columns cannot."""
     names = {plain_name(name) for name in wanted}
     with path.open(encoding=dialect.encoding, errors="replace") as stream:
-        lines = [stream.readline(_HEADER_CHARACTERS).rstrip("\n") for _ in range(_TITLE_ROWS)]
+        lines = [stream.readline(_HEADER_CHARACTERS).rstrip("\n") for _ in range(TITLE_ROWS)]
     rivals = [
         replace(dialect, separator=mark, header_line=number, names=tuple(column_names(split_line(line, mark))))
         for number, line in enumerate(lines, start=1)
@@ -84,10 +89,6 @@ def named_index(table: pd.DataFrame) -> list:
 def _slices(table: pd.DataFrame, *, text: bool = False) -> Iterator[Chunk]:
     for start in range(0, len(table), CHUNK_ROWS):
         yield Chunk(table.iloc[start : start + CHUNK_ROWS], text, progress=min((start + CHUNK_ROWS) / len(table), 1))
-
-
-def _damaged(path: Path, error: Exception) -> InputError:
-    return InputError(f"{path} is damaged or of another kind ({error}). Save it again, or as CSV.")
 
 
 def _parquet(path: Path) -> Iterator[Chunk]:
@@ -110,58 +111,4 @@ def _parquet(path: Path) -> Iterator[Chunk]:
                 done += len(cells)
                 yield Chunk(cells, progress=done / max(file.metadata.num_rows, 1))
     except pa.ArrowException as error:
-        raise _damaged(path, error) from None
-
-
-def _sheet(path: Path, wanted: Collection[str], sheet: str | None, notes: Notes) -> pd.DataFrame:
-    """The first sheet and row that name the most of the `wanted` columns. A sheet can only be read whole."""
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    names = {plain_name(name) for name in wanted}
-    found: dict[str, tuple[int, int]] = {}
-    best: list[list[Any]] = []
-    try:
-        with CalamineWorkbook.from_path(path) as book:
-            if sheet is not None and sheet not in book.sheet_names:
-                raise InputError(f"{path} has no sheet {sheet!r}. {nearest(sheet, book.sheet_names)}")
-            for title in book.sheet_names if sheet is None else [sheet]:
-                rows = book.get_sheet_by_name(title).to_python()
-                fits = [
-                    (len(names & set(map(plain_name, row))), len(row) - row.count("")) for row in rows[:_TITLE_ROWS]
-                ]
-                if fits:
-                    header = max(range(len(fits)), key=lambda at: (fits[at][0], fits[at][1] > 1, -at))
-                    if all(fits[header][0] > count for count, _ in found.values()):
-                        best, chosen = rows[header:], title
-                    found[title] = fits[header]
-    except CalamineError as error:
-        raise _damaged(path, error) from None
-    if not best:
-        return pd.DataFrame()
-    if len(found) > 1:
-        notes.assume(f"of the sheets in {path.name}, only {chosen} is read; --sheet picks another.")
-    body = [row for row in best[1:] if row.count("") < len(row)]
-    columns = [
-        _typed(cells, str(_cell(name) or "").strip() or f"column {number}")
-        for number, (name, *cells) in enumerate(zip(best[0], *body), start=1)
-        if name != "" or any(cell != "" for cell in cells)
-    ]
-    return pd.concat(columns, axis=1)
-
-
-def _cell(cell: Any) -> Any:
-    """A sheet holds every number as a float."""
-    return (
-        int(cell)
-        if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15
-        else None
-        if cell == ""
-        else cell
-    )
-
-
-def _typed(cells: list[Any], name: str) -> pd.Series:
-    cells = [_cell(cell) for cell in cells]
-    kinds = frozenset(map(type, cells)) - {type(None)}
-    dtype = "str" if kinds <= {str} else "Int64" if kinds == {int} else float if kinds <= {int, float} else object
-    return pd.Series(cells, dtype=dtype, name=name)
+        raise damaged(path, error) from None

@@ -16,7 +16,7 @@ from forecast.credit.terms import Classes, Curve, Grade, Line, Term
 from forecast.errors import InputError, did_you_mean
 from forecast.notes import Notes
 from forecast.studies.scoring.chunk import Chunk, Numbers, column_for, plain_name
-from forecast.studies.scoring.explanations import explain_exposure
+from forecast.studies.scoring.explanations import explain_exposure, headed_per_cent
 from forecast.studies.scoring.stored import StoredScorer
 from forecast.studies.scoring.summary import Book
 
@@ -44,6 +44,8 @@ class TableScorer:
         else:
             self.terms, self.columns = (), {"pd": self._needed(pd_column, columns)}
             notes.assume(f"pd is taken from the column {self.columns['pd']}, as a one-year probability.")
+            if plain_name(pd_column).endswith("pct"):
+                notes.warn(headed_per_cent(self.columns["pd"]))
         self.columns |= {name: own for name in (*EXPOSURE, "id", "currency") if (own := column_for(name, columns))}
         self.numeric = [term.name for term in self.terms if isinstance(term, Line | Curve)]
         self.numeric += [name for name in (*EXPOSURE, "pd") if name in self.columns and name != "rating"]

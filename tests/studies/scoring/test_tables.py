@@ -137,6 +137,36 @@ def test_a_first_row_of_text_is_not_taken_for_the_header(tmp_path):
     assert table["pd"].tolist() == pytest.approx([np.nan, GOOD_PD], nan_ok=True)
 
 
+@pytest.mark.parametrize("given_as", ["csv", "xlsx", "frame"])
+@pytest.mark.parametrize("rows", [15, 40])
+def test_units_and_totals_are_left_out_and_do_not_double_the_book(tmp_path, small_chunks, given_as, rows):
+    loans = book(rows)[["id", "lgd", "ead"]].assign(pd=0.02)
+    loans.loc[14, "id"] = "Total"  # a borrower, at the end of a chunk
+    total = {"id": "Total", "lgd": 0.5, "ead": round(loans["ead"].sum(), 2), "pd": 0.02}
+    source = pd.concat([pd.DataFrame([{"ead": "EUR"}]), loans, pd.DataFrame([total])], ignore_index=True)[list(loans)]
+    if given_as == "frame":
+        source = source.set_index("id")
+    else:
+        getattr(source, WRITE[given_as])(source := tmp_path / f"in.{given_as}", index=False)
+    result = forecast.score(source)
+    assert (result.scored, result.failed, result.notes.warnings) == (rows, 0, [])
+    assert list(result.table.index if given_as == "frame" else result.table["id"]) == loans["id"].tolist()
+    assert result.totals["ead"] == pytest.approx(total["ead"])
+    assert sum("left out" in text for text in result.notes.assumptions) == 2
+
+
+def test_a_total_that_does_not_add_up_is_kept_and_errors_stay_with_their_rows(tmp_path):
+    result = scored(tmp_path, ",,EUR", "a,0.1,5", "b,0.1,6,7", "Total,0.1,70", header="id,pd,ead")
+    assert result.table["error"].notna().tolist() == [False, True, False]
+    assert any("called a total" in text for text in result.notes.warnings)
+
+
+@pytest.mark.parametrize(("header", "column"), [("id,PD %", "PD %"), ("id,pd\n,%", "pd")])
+def test_a_probability_headed_per_cent_is_warned_of(tmp_path, header, column):
+    result = scored(tmp_path, "a,0.5", "b,0.2", header=header, pd_column=column)
+    assert "headed %" in result.notes.warnings[0]
+
+
 def test_an_accent_far_down_an_ascii_file(tmp_path):
     table = scored(tmp_path, *[f"a,{GOOD}"] * 9000, f"Mühle,{GOOD}", encoding="cp1252").table
     assert table["id"].iloc[-1] == "Mühle"
