@@ -46,6 +46,12 @@ print(
     f" (thesis: under 0.9%); the median day by {np.median(change):.2%} of a mean day's revenue"
 )
 
+two_years = search(replace(problem.window(slice(24 * 760)), end_volume_m3=None), 1.5, 0).plant_revenue[
+    0, 240 : 24 * 740
+]
+bias = sum(middle_day_revenue(problem, day) for day in range(10, 740)) / two_years.sum() - 1
+print(f"Every day of two years, each in its own window, is {bias:+.2%} from one run through them")
+
 sample, seconds = timed(lambda: sampled_revenue(case, 120))
 samples = [sample] + [sampled_revenue(replace(case, seed=seed), 120) for seed in range(1, 30)]
 errors = np.array([one["error"] for one in samples])

@@ -10,6 +10,7 @@ from scipy import stats
 from forecast.errors import InputError
 from forecast.notes import Notes
 from forecast.scenarios.correlation import FEWEST_SHARED_MONTHS, anomalies
+from forecast.scenarios.record_years import in_years
 from forecast.scenarios.reversion import Process, fit_process, statistics, yearly_persistence
 
 _SHORT_RECORD_YEARS, _SOUND_RECORD_YEARS = 5, 10
@@ -87,9 +88,7 @@ def recorded_series(
         notes.assume(f"the true mean of {name} is uncertain by {error:.1%}, and each lifetime draws its own.")
         if len(years) < _SOUND_RECORD_YEARS:
             floor = f" Years are taken to vary by at least {least:.0%}." if least else ""
-            notes.warn(
-                f"{name} has only {len(years)} whole year(s), and may miss the bad ones; give 10 or more.{floor}"
-            )
+            notes.warn(f"{name} has only {in_years(len(years))}, and may miss the bad ones; give 10 or more.{floor}")
         _warn_of_a_break(name, years.mean(axis=1), starts, notes)
     first = starts[0].month
     process = fit_process(years, first, least)
@@ -126,7 +125,7 @@ def borrowed_variation(short: pd.Series, long: pd.Series, usual_response: float)
     years = whole_years(long.where(long > 0))
     if len(years) <= len(short):
         raise InputError(
-            f"it has {len(years) // 12} whole year(s), and the hourly record {len(short) // 12}. Give a longer one."
+            f"it has {in_years(len(years) // 12)}, and the hourly record {len(short) // 12}. Give a longer one."
         )
     both, response = pd.DataFrame({"short": short, "long": long}).where(lambda t: t > 0).dropna(), usual_response
     if len(both) >= FEWEST_SHARED_MONTHS:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from forecast.errors import InputError
 from forecast.notes import Notes
-from forecast.scenarios.record_years import YEAR_HOURS, RecordYears
+from forecast.scenarios.record_years import YEAR_HOURS, RecordYears, in_years
 from forecast.series.clock import HOUR
 from forecast.series.grid import at_step, fill_short_gaps
 
@@ -105,7 +105,7 @@ def base_level(record: PriceYears, currency: str, notes: Notes) -> float:
             f"guide to the level. {remedy}"
         )
     elif len(means) < 3:
-        notes.warn(f"only {len(means)} year(s) of prices set the level for the plant's whole life. {remedy}")
+        notes.warn(f"the price level for the plant's life rests on only {in_years(len(means))}. {remedy}")
     notes.assume(
         f"operating year 1 has a mean price of {level:,.2f} {currency}/MWh: the record's over {years[usual][0]}–"
         f"{years[usual][-1]} (base year {round(float(np.mean(years[usual])))}), with no growth until then."

@@ -34,6 +34,10 @@ class RecordYears:
         return np.bincount(self.year, values) / np.bincount(self.year) * YEAR_HOURS
 
 
+def in_years(count: int) -> str:
+    return f"{count} whole year{'s' * (int(count) != 1)}"
+
+
 def cut_into_years(
     filled: pd.DataFrame, measured: pd.Series, month: int | None, what: str, notes: Notes
 ) -> RecordYears:
@@ -57,7 +61,7 @@ def cut_into_years(
     ends = lacking.index[lacking.notna() & (hours - whole <= 48) & ((hours - whole).shift(-11) <= 48)]
     if dropped := [str(one.year) for one in inside.union(ends) if one.month == month and one not in starts]:
         notes.warn(f"the years of {what} that start in {', '.join(dropped)} have long gaps, and are dropped.")
-    notes.assume(f"{len(starts)} whole year(s) of {what}, from {starts[0]:%B %Y} on, stand for the future.")
+    notes.assume(f"the future of {what} is drawn from {in_years(len(starts))}, from {starts[0]:%B %Y} on.")
     spans = [pd.date_range(start, start + pd.DateOffset(years=1), freq="h", inclusive="left") for start in starts]
     hourly = _from_nearby_days(filled.reindex(spans[0].append(spans[1:])), 2).ffill().bfill()
     return RecordYears(hourly, np.repeat(np.arange(len(spans)), [len(span) for span in spans]), starts)

@@ -9,7 +9,7 @@ from forecast.finance.terms import Terms
 from forecast.notes import Notes
 from forecast.plants.wind import KELVIN
 from forecast.scenarios.price_record import Shapes
-from forecast.scenarios.record_years import RecordYears
+from forecast.scenarios.record_years import RecordYears, in_years
 from forecast.studies.appraisal.foresight import measure_capture, rule_share
 from forecast.studies.appraisal.history import RIVER, History, temperature_role, weather_role
 from forecast.studies.appraisal.hydro_years import WETNESS, dispatch_record, usable_water
@@ -79,8 +79,8 @@ def hydro_producer(
         recorded[FLAT] = replace(recorded[MARKET].times(share), start_costs=np.zeros(len(flow.starts)))
     if history.prices is not None:
         own, rest = shapes.same_dates.sum(), (~shapes.same_dates).sum()
-        parts = [f"{own} year(s) of flow meet the prices of their own dates"] * bool(own)
-        parts += [f"{rest} year(s) of flow meet the same season's prices of other years, taken in turn"] * bool(rest)
+        parts = [f"prices are of the flow's own dates in {in_years(own)}"] * bool(own)
+        parts += [f"prices are of the same season of other years, taken in turn, in {in_years(rest)}"] * bool(rest)
         notes.assume("; ".join(parts) + ".")
     if given is not None:
         notes.assume(f"the plant earns {given:.1%} of hindsight's revenue, as uncertainty.capture says.")
@@ -160,8 +160,8 @@ def _explain_weather(
         )
     elif history.prices is not None:
         notes.assume(
-            f"the price that {plant.name} captures is that of the {shapes.same_dates.sum()} year(s) with prices of the "
-            "same dates, and it stops in hours that would lose money."
+            f"the price that {plant.name} captures is that of the {in_years(shapes.same_dates.sum())} with prices "
+            "of the same dates, and it stops in hours that would lose money."
         )
     if (given := project.file.uncertainty.capture) is not None:
         notes.assume(f"the plant earns {given:.1%} of hindsight's revenue, as uncertainty.capture says.")
