@@ -1,4 +1,4 @@
-"""The manual's examples run, in the example study and with quick training; its links and its schema page are current."""
+"""The examples in the manual run, with quick training; its links and its schema page are current."""
 
 import re
 import runpy

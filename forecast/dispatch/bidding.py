@@ -18,6 +18,7 @@ from forecast.dispatch.problem import TURBINE, Position, Problem, Schedule
 from forecast.dispatch.refine import climb, refine
 from forecast.dispatch.routing import objective
 from forecast.dispatch.simulation import Simulation
+from forecast.plants.hydro import power_mw
 
 _POINTS = 6
 
@@ -74,7 +75,8 @@ def bid(problems: list[Problem], weight: np.ndarray, auction: Auction, evaluatio
     for _ in range(2 if len(problems) > 1 else 0):
         recourse = _adapt(recourse, day, fit.sold_mw(rises))
         rises = _improve(recourse, weight, auction, fit, rises, evaluations)
-    bids = fit.bids(rises, np.asarray(most_mw))
+    least_mw = min(power_mw(p.packed, p.min_load * p.max_flow_m3s / p.units, 1, 0.0)[0] for p in first.plants)
+    bids = fit.bids(rises, least_mw, np.asarray(most_mw))
     return Offer(bids, _adapt(recourse, day, bids.cleared_mw(auction.price)), weight)
 
 

@@ -61,12 +61,12 @@ class CurveFit:
     def by_rise(self, by_sold: np.ndarray) -> np.ndarray:
         return np.einsum("stk,st->tk", self.basis, by_sold)
 
-    def bids(self, rises: np.ndarray, most_mw: np.ndarray) -> Bids:
-        """In whole lots and ticks, from the lowest price allowed to the highest."""
+    def bids(self, rises: np.ndarray, least_mw: float, most_mw: np.ndarray) -> Bids:
+        """In whole lots and ticks, over all prices allowed, with no point under `least_mw` but 0."""
         exchange, ones = self.exchange, np.ones((len(rises), 1))
-        lots = np.minimum(
-            np.round(rises.cumsum(axis=1) / exchange.lot_mw), np.floor(most_mw / exchange.lot_mw + 1e-9)[:, None]
-        )
+        lots, fewest = np.round(rises.cumsum(axis=1) / exchange.lot_mw), np.round(least_mw / exchange.lot_mw)
+        lots = np.where(lots < fewest / 2, 0, np.maximum(lots, fewest))
+        lots = np.minimum(lots, np.floor(most_mw / exchange.lot_mw + 1e-9)[:, None])
         first, stop = lots[:, :1], self.stop[:, None]
         price, quantity = [exchange.min_price * ones], [first]
         if self.stops:

@@ -15,16 +15,17 @@ from forecast.dispatch.hindsight import load_compiled, optimise, upper_bound
 from forecast.dispatch.problem import VOLUME, Problem, Schedule, State
 from forecast.dispatch.routing import in_transit_m3, state_after
 from forecast.errors import InputError, located
-from forecast.files import PathLike
+from forecast.files import PathLike, add_input, fingerprint
 from forecast.notes import Notes
 from forecast.scenarios.scenario_set import ScenarioSet
-from forecast.series.clock import DAY, HOUR, DayLike, day_of, day_start, day_steps, parse_day, parse_time
+from forecast.series.clock import DAY, DayLike, day_of, day_start, parse_day, parse_time
 from forecast.studies.gauges import Level, starting_state
 from forecast.studies.outlooks import Forecasts, forecast_readings, forecasts
 from forecast.studies.project import Project, load_project
 from forecast.studies.records import payment, records
 from forecast.studies.results import Options, Result, Settings
-from forecast.studies.scenario_files import read_scenarios, read_sold
+from forecast.studies.sales import committed, read_sold
+from forecast.studies.scenario_files import covering_day, read_scenarios
 from forecast.studies.schedules import bids_table, plant_limits, schedule_table
 from forecast.studies.site import Site, build_site
 from forecast.studies.trading import Trading
@@ -74,7 +75,7 @@ def plan_dispatch(
     """
     loaded, options, notes = load_project(project), Options(**settings), Notes()
     site = build_site(loaded, notes)
-    state = starting_state(loaded, site, level, flow)
+    state = starting_state(loaded, site, level, flow, notes)
     unused = (
         {"--day": day, "--scenarios": scenarios, "--sold": sold, "--now": now}
         if hindsight
@@ -90,8 +91,6 @@ def plan_dispatch(
         )
     if hindsight:
         return _with_hindsight(loaded, site, state, start, end, notes)
-    if level is None and any(plant.reservoir.storage_m3 for plant in site.plants):
-        notes.assume("each reservoir starts at its start_level_m; --level gives the real reading.")
     moment = None if now is None else parse_time(now, site.zone, "--now")
     return _ahead(loaded, site, state, day, count, scenarios, sold, moment, options, notes)
 
@@ -144,7 +143,7 @@ def _ahead(
         paths = read_scenarios(Path(scenarios), list(forecast_readings(project, notes)), zone, notes)
         step = paths.times[1] - paths.times[0]
         delivery = day_of(paths.times[0] - step, zone) + DAY if day is None else parse_day(day, "--day")
-        paths = _from_file(paths, Path(scenarios), delivery, zone, now, keep_lead_in=sales is not None)
+        paths = covering_day(paths, Path(scenarios), delivery, zone, now, keep_lead_in=sales is not None)
     times = paths.times
     steps = slice(*times.searchsorted([day_start(delivery, zone), day_start(delivery + DAY, zone)]))
     load_compiled()
@@ -153,7 +152,8 @@ def _ahead(
     base = replace(base, end_value=trading.end_value(times[0], paths.mean(), step))
     problems = trading.problems(base, paths, times[0])
     if sales is not None:
-        problems = _committed(problems, times, sales, steps.stop if now is not None else steps.start, Path(str(sold)))
+        needed = steps.start if now is None else steps.stop
+        problems = committed(problems, times, step, sales, needed, Path(str(sold)))
         notes.assume(f"the plan starts at {times[0].tz_convert(zone):%Y-%m-%d %H:%M} ({zone}), and so does --level.")
     notes.assume("water left after the forecast's horizon is valued on past years' inflow and recent prices.")
     details: dict[str, Any] = {"day": f"{delivery:%Y-%m-%d}", "scenarios": len(paths.weight)}
@@ -165,11 +165,14 @@ def _ahead(
         schedule, bids = plan_ahead(present, problems, paths.weight), None
     bound = _bound(schedule)
     details["models"] = [one.figures() | {"series": name} for name, one in made.models.items()] if made else []
-    return _result(
+    result = _result(
         project, schedule, times[steps], notes, mode="tomorrow" if now is None else "today", upper_bound=bound,
         solve_seconds=time.perf_counter() - began, details=details, bids=bids, scenarios=paths, seed=options.seed,
         **_forecast_tables(made),
     )  # fmt: skip
+    for path in (Path(given) for given in (scenarios, sold) if given is not None):
+        add_input(result.inputs, path.name, fingerprint(path), path.parent)
+    return result
 
 
 def _tomorrow(
@@ -205,41 +208,6 @@ def _bound(schedule: Schedule) -> float:
     """The most that the same steps could earn while leaving as much water."""
     problem = replace(schedule.problem, end_volume_m3=schedule.rows[:, VOLUME, -1], end_value=None, position=None)
     return upper_bound(replace(schedule, problem=problem), [])
-
-
-def _from_file(
-    paths: ScenarioSet, path: Path, day: pd.Timestamp, zone: str, now: pd.Timestamp | None, keep_lead_in: bool
-) -> ScenarioSet:
-    step = paths.times[1] - paths.times[0]
-    needed = day_steps(day, zone, step) if step <= HOUR else pd.DatetimeIndex([day_start(day, zone) - HOUR / 7])
-    needed = needed if now is None else needed[needed + step > now]
-    if not needed.isin(paths.times).all():
-        raise InputError(
-            f"{path}: the scenarios run from {paths.times[0]:%Y-%m-%d %H:%M} to {paths.times[-1]:%Y-%m-%d %H:%M} "
-            "UTC, and must "
-            f"cover {day:%Y-%m-%d} ({zone}) in steps of an hour or less. Make them with `headrace "
-            "scenarios`, or set --day."
-        )
-    kept = slice(0 if keep_lead_in and now is None else paths.times.get_loc(needed[0]), None)
-    return ScenarioSet(
-        paths.times[kept], paths.weight, {name: a[:, kept] for name, a in paths.series.items()}
-    ).distinct()
-
-
-def _committed(
-    problems: list[Problem], times: pd.DatetimeIndex, sales: pd.Series, needed: int, path: Path
-) -> list[Problem]:
-    """The first `needed` steps must have been sold; hourly sales hold for their quarters."""
-    sold = sales.reindex(
-        times, method="ffill", tolerance=min(sales.index.diff()[1:].min(), HOUR) * 0.99 if len(sales) > 1 else HOUR / 2
-    )
-    if sold.iloc[:needed].isna().any():
-        raise InputError(
-            f"{path} does not say what was sold at {sold.index[sold.isna()][0]:%Y-%m-%d %H:%M} UTC. Add a row, "
-            "with 0 if nothing."
-        )
-    sold_mw = np.where(np.arange(len(times)) < needed, sold, np.nan)
-    return [replace(p, position=replace(p.position, sold_mw=sold_mw)) for p in problems if p.position]
 
 
 def _forecast_tables(made: Forecasts | None) -> dict[str, pd.DataFrame]:

@@ -7,16 +7,17 @@ import numpy as np
 
 from forecast.dispatch.problem import State
 from forecast.errors import nearest
+from forecast.notes import Notes
 from forecast.studies.project import Project
 from forecast.studies.site import Site
 
 Level = float | Mapping[str, float] | None
 
 
-def starting_state(project: Project, site: Site, level: Level, flow: Level) -> State:
+def starting_state(project: Project, site: Site, level: Level, flow: Level, notes: Notes) -> State:
     """Without readings: at the start levels, with the units stopped."""
-    state = State.at_rest(site.start_m3.copy())
-    for index, value in _by_plant(project, site, level, "--level").items():
+    state, levels = State.at_rest(site.start_m3.copy()), _by_plant(project, site, level, "--level")
+    for index, value in levels.items():
         lake, name = site.plants[index].reservoir, site.plants[index].name
         if not lake.storage_m3:
             raise project.error(f"--level is given for {name}, which has no plant.reservoir. Leave it out.")
@@ -37,6 +38,14 @@ def starting_state(project: Project, site: Site, level: Level, flow: Level) -> S
             value,
             math.ceil(value / plant.max_flow_m3s * plant.units - 1e-9),
         )
+    for index, plant in enumerate(site.plants):
+        if plant.reservoir.storage_m3:
+            source = "as --level says" if index in levels else "its start_level_m; --level gives a reading"
+            notes.assume(f"{plant.name} starts at {plant.reservoir.level_m(state.volume_m3[index]):g} m, {source}.")
+        if np.isnan(state.turbine_m3s[index]) and (plant.start_cost or np.isfinite(plant.ramp_m3s_per_hour)):
+            notes.assume(
+                f"the units of {plant.name} start stopped, and free of the ramp limit; --flow gives a reading."
+            )
     return state
 
 

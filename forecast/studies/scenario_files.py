@@ -1,16 +1,15 @@
-"""Scenario sets and sold positions, from the files that users keep."""
+"""A scenario set from a file that the user keeps."""
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from forecast.dispatch.curves import Bids
 from forecast.errors import InputError, located
 from forecast.notes import Notes
 from forecast.scenarios.scenario_set import ScenarioSet
+from forecast.series.clock import HOUR, day_steps
 from forecast.series.numbers import strict_numbers
-from forecast.series.stamps import find_time_column, parse_stamps
+from forecast.series.stamps import parse_stamps
 from forecast.series.table import find_column, read_table
 
 
@@ -28,31 +27,19 @@ def read_scenarios(path: Path, names: list[str], zone: str, notes: Notes) -> Sce
     return found
 
 
-def read_sold(path: Path, zone: str, price: pd.Series, notes: Notes) -> pd.Series:
-    """MW sold in each step: from a column of them, a schedule (summed over plants), or bids cleared at `price`."""
-    table = read_table(path)
-    with located(str(path)):
-        times = parse_stamps(table[find_time_column(table)], zone, notes)
-        name = next((n for word in ("sold", "power_mw", "mw") for n in table if word in n.lower()), None)
-        if name is None:
-            raise InputError("no column holds the power sold. Give it the columns time and sold_mw.")
-        sold = strict_numbers(table[name])
-        if (wrong := sold.isna() | (sold < 0)).any():
-            raise InputError(
-                f"line {sold.index[wrong][0]}: {name} is blank or negative. Write 0 where nothing was sold."
-            )
-        if "plant" in table or not times.duplicated().any():
-            return sold.groupby(times).sum()
-        if "price" not in table:
-            raise InputError(f"line {times.index[times.duplicated()][0]} repeats a time. Give one row for each step.")
-        points = pd.DataFrame({"time": times, "price": strict_numbers(table["price"]), "mw": sold}).sort_values(
-            ["time", "price"]
+def covering_day(
+    paths: ScenarioSet, path: Path, day: pd.Timestamp, zone: str, now: pd.Timestamp | None, keep_lead_in: bool
+) -> ScenarioSet:
+    """The set from the delivery day's start, or from `now`; with `keep_lead_in`, from its own start."""
+    step = paths.times[1] - paths.times[0]
+    needed = day_steps(day, zone, min(step, HOUR))
+    needed = needed if now is None else needed[needed + min(step, HOUR) > now]
+    if step > HOUR or not needed.isin(paths.times).all():
+        raise InputError(
+            f"{path}: the scenarios run from {paths.times[0]:%Y-%m-%d %H:%M} to {paths.times[-1]:%Y-%m-%d %H:%M} "
+            f"UTC, and must cover {day:%Y-%m-%d} ({zone}) in steps of an hour or less. Make them with "
+            "`headrace scenarios`, or set --day."
         )
-    notes.assume(f"{path.name} holds bid curves, which are cleared at the recorded prices.")
-    cleared = {
-        time: Bids(curve["price"].to_numpy()[None], curve["mw"].to_numpy()[None]).cleared_mw(
-            np.array([price.get(time, np.nan)])
-        )[0]
-        for time, curve in points.groupby("time")
-    }
-    return pd.Series(cleared).dropna()
+    kept = slice(0 if keep_lead_in and now is None else paths.times.get_loc(needed[0]), None)
+    series = {name: values[:, kept] for name, values in paths.series.items()}
+    return ScenarioSet(paths.times[kept], paths.weight, series).distinct()

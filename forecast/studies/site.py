@@ -71,13 +71,10 @@ def build_site(project: Project, notes: Notes) -> Site:
             plants.append(_plant(section, notes))
             levels.append([plants[-1].reservoir.volume_m3(level) for level in _levels(section, notes)])
             for outage in section.outage:
-                if (
-                    _moment(outage.end, zone, 1) <= _moment(outage.start, zone, 0)
-                    or (outage.units or 0) > section.units
-                ):
-                    raise InputError(
-                        f"plant.outage from {outage.start} ends before it starts, or has too many units. Correct it."
-                    )
+                if _moment(outage.end, zone, 1) <= _moment(outage.start, zone, 0):
+                    raise InputError(f"plant.outage.end is {outage.end}, not after its start. Correct it.")
+                if (outage.units or 0) > section.units:
+                    raise InputError(f"plant.outage.units is {outage.units}, above plant.units. Lower it.")
     start_m3, end_m3 = np.array(levels).T
     return Site(tuple(plants), tuple(sections), start_m3, end_m3, zone)
 
@@ -109,7 +106,7 @@ def _levels(section: Hydro, notes: Notes) -> tuple[float, float]:
     start = lake.start_level_m
     if start is None:
         start = lake.min_level_m + 0.75 * (lake.max_level_m - lake.min_level_m)
-        notes.assume(f"{section.name} has no start_level_m, and starts three quarters of the way up, at {start:g} m.")
+        notes.assume(f"start_level_m of {section.name} is not given, and is taken as {start:g} m: 75% full.")
     return start, start if lake.end_level_m is None else lake.end_level_m
 
 
@@ -170,6 +167,9 @@ def _plant(section: Hydro, notes: Notes) -> HydroPlant:
         section.min_load, section.head_loss_m, _reservoir(section), section.export_limit_mw or np.inf,
         section.start_cost, section.ramp_m3s_per_hour or np.inf, section.downstream, section.travel_hours,
     )  # fmt: skip
+    for key in ("ecological_flow_m3s", "withdrawal_m3s"):
+        if (taken := max(getattr(section, key))) > section.max_flow_m3s:
+            notes.warn(f"{section.name}: {key} is {taken:g}, more than the turbines can pass. Is it typed in l/s?")
     unlimited = plant.packed.copy()
     unlimited[CAP] = np.inf
     full_mw = power_mw(unlimited, plant.max_flow_m3s, plant.units, 0.0)[0]

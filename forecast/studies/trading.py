@@ -13,6 +13,7 @@ from forecast.notes import Notes
 from forecast.scenarios.scenario_set import ScenarioSet
 from forecast.series.clock import DAY, HOUR
 from forecast.series.grid import at_step
+from forecast.series.reading import Reading
 from forecast.studies.project import Project
 from forecast.studies.records import Payment, on_times, payment
 from forecast.studies.site import Site
@@ -38,6 +39,7 @@ class Trading:
         readings |= {"price": project.price(notes)} if paid.on_market else {}
         hourly = pd.DataFrame({name: _hourly(reading.values) for name, reading in readings.items()}).asfreq("h")
         spreads = None
+        _warn_of_slips(site, readings, notes)
         if paid.on_market and market.imbalance_price:
             short = _hourly(project.read(market.imbalance_price, "market.imbalance_price", "price", notes).values)
             long = market.imbalance_price_long and project.read(
@@ -142,6 +144,25 @@ class Trading:
         ]
         inflows = [{name.removeprefix("inflow_"): year[name].to_numpy() for name in flows} for year in years]
         return seasonal_value([self.site.problem(times, HOUR, self.payment.of(price), inflow) for inflow in inflows])
+
+
+def _warn_of_slips(site: Site, readings: dict[str, Reading], notes: Notes) -> None:
+    if price := readings.get("price"):
+        first, end = (f"{time.tz_convert(site.zone):%H:%M}" for time in (price.frame.index[0], price.end))
+        if first == end != "00:00":
+            notes.warn(
+                f"the days of {price.source.file.name} begin at {first} in {site.zone}, so its auction "
+                "may keep another "
+                "clock, and these bids another day. Set timezone to the auction's: Europe/Berlin for all coupled "
+                "European markets."
+            )
+    for index, plant in enumerate(site.plants):
+        fed = any(upper.downstream == plant.name for upper in site.plants[:index])
+        if not fed and not 0.02 < (mean := readings[f"inflow_{plant.name}"].values.mean()) / plant.max_flow_m3s < 20:
+            notes.warn(
+                f"the mean inflow of {plant.name} is {mean:,.3g} m³/s, and its max_flow_m3s {plant.max_flow_m3s:g}. "
+                "Check the file's unit, and plant.inflow.scale."
+            )
 
 
 def _hourly(values: pd.Series) -> pd.Series:

@@ -39,7 +39,9 @@ def test_bids_rise_and_keep_the_exchange_rules(points):
     offer, auction = offer_for(scenarios(30), exchange=Exchange(-100, 300, 0.1, 0.5, points))
     price, power = offer.bids.price, offer.bids.power_mw
     assert price.shape[1] <= points and (price[:, 0] == -100).all() and (price[:, -1] == 300).all()
-    assert (np.diff(price) > 0).all() and (np.diff(power) >= 0).all() and 0 < power.max() <= 21
+    assert (
+        (np.diff(price) > 0).all() and (np.diff(power) >= 0).all() and 2 <= power[power > 0].min() <= power.max() <= 21
+    )
     assert np.allclose(price * 10, (price * 10).round()) and np.allclose(power * 2, (power * 2).round())
     for schedule in [*offer.recourse, offer.schedule(auction)]:
         assert_true_to_the_plant(schedule)

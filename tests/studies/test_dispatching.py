@@ -1,3 +1,5 @@
+import hashlib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -55,6 +57,18 @@ def test_tomorrow_starts_from_the_given_level_and_balances(planned, tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "warning"),
+    [
+        ("Europe/Berlin", "Europe/Helsinki", "another clock"),
+        ("0.548", "548", "l/s"),
+        ('"flow_m3s"', '"flow_m3s"\nscale = 1000', "scale"),
+    ],
+)
+def test_likely_slips_get_a_warning(planned, old, new, warning):
+    assert any(warning in text for text in planned(OPERATING.replace(old, new))[0]["warnings"])
+
+
 @pytest.mark.parametrize("name", ["set.csv", "set.parquet"])
 def test_a_stored_scenario_set_gives_the_same_plan(planned, headrace, store, name):
     direct = planned()[0]
@@ -73,6 +87,15 @@ def test_the_rest_of_the_day_is_planned_around_what_was_sold(planned, tmp_path):
     assert schedule["power_mw"].to_numpy() == pytest.approx(schedule["sold_mw"].to_numpy(), abs=0.01)
 
 
+def test_a_tariff_plant_plans_around_its_own_bids_and_keeps_them(planned, tmp_path):
+    tariff = OPERATING + '[revenue]\nscheme = "tariff"\nprice_per_mwh = 80\n'
+    planned(tariff)
+    offered = pd.read_csv(tmp_path / "plan/bids.csv").groupby("time")["power_mw"].first()
+    found, schedule = planned(tariff, "--sold", "plan/bids.csv", "--now", "2024-07-10T00:00")
+    assert schedule["sold_mw"].tolist() == offered.tolist()
+    assert found["inputs"]["bids.csv"] == hashlib.sha256((tmp_path / "plan/bids.csv").read_bytes()).hexdigest()
+
+
 def test_a_cascade_a_tariff_and_run_of_river_all_get_a_plan(planned):
     assert planned(CASCADE)[1].groupby("plant").size().to_dict() == {"below": 24, "saf": 24}
     assert (planned(OPERATING + '[revenue]\nscheme = "tariff"\nprice_per_mwh = 80\n')[1]["price"] == 80).all()
@@ -84,7 +107,7 @@ def test_a_cascade_a_tariff_and_run_of_river_all_get_a_plan(planned):
 def test_monthly_flows_and_dated_outages_follow_the_local_calendar(planned):
     text = (
         OPERATING.replace("0.548", str([0.1] * 6 + [0.7] * 6))
-        + "[[plant.outage]]\nstart = 2024-07-02\nend = 2024-07-02\n"
+        + "[[plant.outage]]\nstart = 2024-07-02\nend = '2024-07-02'\n"
     )
     schedule = planned(text, "--hindsight", "--from", "2024-06-29", "--to", "2024-07-04")[1].set_index("time")
     assert schedule.loc[[at("2024-06-30 23:00"), at("2024-07-01")], "ecological_m3s"].tolist() == [0.1, 0.7]

@@ -50,10 +50,18 @@ class Reservoir(Section):
         return self
 
 
+def _day_stays_a_day(value: Any) -> Any:
+    """A date in quotes would otherwise become its midnight, and an outage's last day would be lost."""
+    return dt.date.fromisoformat(value.strip()) if isinstance(value, str) and len(value.strip()) == 10 else value
+
+
+Moment = Annotated[dt.datetime | dt.date, BeforeValidator(_day_stays_a_day)]
+
+
 class Outage(Section):
-    start: dt.datetime | dt.date
+    start: Moment
     """The first moment or day out of service, on the project's clock unless it has an offset."""
-    end: dt.datetime | dt.date
+    end: Moment
     """The moment of return, or the last day out of service."""
     units: Whole | None = None
     """How many units are out. Default: all."""
