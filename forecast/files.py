@@ -54,6 +54,11 @@ def fingerprint(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+def add_input(inputs: dict[str, str], name: str, sha256: str, home: Path) -> None:
+    """Two folders may hold different files of one name; the later one is then told apart by its `home`."""
+    inputs[name if inputs.get(name, sha256) == sha256 else f"{name} (of {home})"] = sha256
+
+
 def encoding_of(raw: bytes) -> str:
     """The codec of a file or of its head: by byte-order mark, UTF-8, or the likeliest code page."""
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):

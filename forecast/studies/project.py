@@ -12,7 +12,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from forecast.errors import InputError, located, nearest
-from forecast.files import PathLike, decode, read_bytes
+from forecast.files import PathLike, add_input, decode, read_bytes
 from forecast.notes import Notes
 from forecast.series.reading import Reading, Source, read_series
 from forecast.series.units import spelt_currency
@@ -96,7 +96,11 @@ class Project:
 
     def fingerprints(self) -> dict[str, str]:
         """SHA-256 of the project file, and of each file read so far."""
-        return {self.path.name: self.sha256} | {k: v for r in self.readings.values() for k, v in r.files.items()}
+        inputs = {self.path.name: self.sha256}
+        for reading in self.readings.values():
+            for name, sha256 in reading.files.items():
+                add_input(inputs, name, sha256, reading.source.file.parent)
+        return inputs
 
 
 def load_project(path: PathLike | Project) -> Project:

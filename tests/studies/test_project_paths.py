@@ -44,3 +44,10 @@ def test_prices_in_another_currency_are_warned_of(project):
 def test_what_is_no_path(project, file):
     with pytest.raises(forecast.InputError, match="price.file is .* not a path"):
         project(file)
+
+
+def test_files_of_one_name_in_two_folders_both_have_a_fingerprint(project):
+    loaded = project('"data/new.csv"')
+    (loaded.path.parent / "new.csv").write_bytes((loaded.path.parent / "data/2023.csv").read_bytes())
+    readings = [one.price(Notes()) for one in (loaded, loaded.changed("other", {"price.file": "new.csv"}))]
+    assert set(loaded.fingerprints().values()) == {loaded.sha256, readings[0].sha256, readings[1].sha256}

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from forecast.credit.assessment import lacking
+from forecast.files import add_input
 from forecast.notes import Notes
 from forecast.studies.schema.project import ProjectFile
 from forecast.studies.scoring.batch import Batch, Failure, Outcome
@@ -42,8 +43,7 @@ def batch_scores(outcomes: list[Outcome], batch: Batch, written: Path | None, no
     inputs: dict[str, str] = {}
     for one in outcomes:
         for name, sha256 in one.result.inputs.items() if isinstance(one.result, ProjectScore) else ():
-            # Two folders may hold different files of one name.
-            inputs[name if inputs.get(name, sha256) == sha256 else f"{name} (of {one.path})"] = sha256
+            add_input(inputs, name, sha256, one.path)
     return book.scores(
         notes, model=batch.scorer.label, intercept=batch.scorer.equation.intercept, table=table, written=written,
         projects=projects, reused=sum(one.reused for one in outcomes), inputs=inputs, seed=batch.options.seed,
