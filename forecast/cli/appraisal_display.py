@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from forecast.studies.portfolios.job import Portfolio
 
 _MOST_PROJECTS_PAIRED = 6
+_LOWER_IS_BETTER = ("payback_years", "lcoe_per_mwh")
 _SPREADS = (
     ("NPV", "npv", ",.0f"),
     ("IRR", "irr", ".1%"),
@@ -29,11 +30,14 @@ def show_appraisal(result: "Appraisal") -> None:
     if len(result.variants) > 1:
         _show_ranking(result)
     best, money = result.best, result.currency
-    keys = ("mean", "p90", "p50", "p10")
+    rows = []
+    for label, name, spec in _SPREADS:
+        bad, good = ("p10", "p90") if name in _LOWER_IS_BETTER else ("p90", "p10")
+        rows.append([label, *(number(best[name][key], spec) for key in ("mean", bad, "p50", good))])
     table(
-        f"{best['name']}, in {money} (P90 is exceeded nine times in ten)",
-        ["", "mean", "P90", "P50", "P10"],
-        [[label, *(number(best[name][key], spec) for key in keys)] for label, name, spec in _SPREADS],
+        f"{best['name']}, in {money}. One lifetime in ten is worse than the bad case: P90, or P10 for payback and LCOE",
+        ["", "mean", "bad case", "P50", "good case"],
+        rows,
     )
     table(
         "Energy, MWh a year",

@@ -11,6 +11,7 @@ from forecast.finance.schemes import ALLOCATED, FLAT, MARKET, Output, Scheme
 from forecast.finance.terms import Terms
 from forecast.notes import Notes
 from forecast.studies.appraisal.contract import finance_of
+from forecast.studies.appraisal.doubts import doubt_prices
 from forecast.studies.appraisal.history import CAPEX, DELAY, POOL, PRICE, SUPPORT, History, draws
 from forecast.studies.appraisal.market import expected_prices
 from forecast.studies.appraisal.producers import hydro_producer, weather_producer
@@ -158,4 +159,6 @@ class Brief:
             producers.append(weather_producer(project, plant, terms, scheme, level, history, notes))
         if level and any(isinstance(plant, Fixed) for plant in project.file.plant):
             notes.assume("a fixed plant has no hourly output, and earns the year's mean market price.")
-        return Case(project, terms, scheme, history, self.count, self.seed, price, tuple(producers), notes, self.stream)
+        case = Case(project, terms, scheme, history, self.count, self.seed, price, tuple(producers), notes, self.stream)
+        doubt_prices(project, terms, level, float(case.outputs(uncertain=False)[FLAT].energy_mwh.mean()), notes)
+        return case

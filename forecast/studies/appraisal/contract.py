@@ -7,6 +7,7 @@ from forecast.finance.measures import capm, wacc
 from forecast.finance.schemes import Benefit, Pool, Scheme
 from forecast.finance.terms import Debt, Terms
 from forecast.notes import Notes
+from forecast.studies.appraisal.doubts import doubt_terms
 from forecast.studies.appraisal.market import has_market
 from forecast.studies.project import Project
 from forecast.studies.schema.money import Finance
@@ -45,7 +46,8 @@ def terms_of(project: Project, notes: Notes) -> Terms:
         "depreciation_years": finance.depreciation_years or finance.life_years,
     }
     keys["refurbishment"] = tuple((one.year, one.cost) for one in finance.refurbishment)
-    return Terms(**keys)
+    doubt_terms(project, terms := Terms(**keys), notes)
+    return terms
 
 
 def scheme_of(project: Project, terms: Terms) -> Scheme:

@@ -50,13 +50,19 @@ def debt_case(share: float) -> str:
 
 
 def holding(brief: Brief, measure: str, debt_shares: tuple[float, ...], with_limit: bool) -> Holding:
-    case = brief.case()
+    if not _has_equity(case := brief.case()):
+        raise case.project.error("loans and grants leave no equity to earn a return on. Lower finance.debt.share.")
     notes, terms, flows = case.notes, case.terms, case.cash_flows()
     outcomes = {AS_GIVEN: _outcome(case, flows, measure)}
     if case.project.file.finance and (loan := case.project.file.finance.debt) and loan.tenor_years:
         for share in debt_shares:
             geared = replace(case, terms=replace(terms, debt=replace(terms.debt, share=share)))
-            outcomes[debt_case(share)] = _outcome(geared, geared.cash_flows(), measure)
+            if _has_equity(geared):
+                outcomes[debt_case(share)] = _outcome(geared, geared.cash_flows(), measure)
+            else:
+                notes.warn(
+                    f"{debt_case(share)} and the grant would leave no equity, so that case has the loan as given."
+                )
     elif debt_shares:
         notes.assume("with no terms in [finance.debt], the project stays free of debt at every debt share.")
     if case.scheme.pool is not None:
@@ -72,13 +78,12 @@ def holding(brief: Brief, measure: str, debt_shares: tuple[float, ...], with_lim
     return Holding(outcomes, resource, energy, equity_outlay(case.cash_flows(()), 0.0), limit, notes)
 
 
+def _has_equity(case: Case) -> bool:
+    return equity_outlay(case.cash_flows(()), case.terms.discount_rate) > 1e-6 * case.terms.capex
+
+
 def _outcome(case: Case, flows: CashFlows, measure: str) -> Outcome:
     rate, planned = case.terms.discount_rate, case.cash_flows(())
-    if not equity_outlay(planned, rate) > 1e-6 * case.terms.capex:
-        raise case.project.error(
-            "loans and grants pay for all of it, so there is no equity to earn a return on. Lower finance.debt.share, "
-            "or the debt shares that are compared."
-        )
     npv = present_value(flows, rate)
     if measure == "irr":
         returns = np.nan_to_num(ranked_irr(irr(flows.lines["equity_cash_flow"])[0], npv), posinf=1.0, neginf=-1.0)

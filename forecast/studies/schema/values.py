@@ -38,6 +38,12 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _operating_years(value: Any) -> Any:
+    if isinstance(value, int | float) and 1900 <= value <= 2300:
+        raise ValueError("which looks like a calendar year. Count years of operation: the first is 1.")
+    return _whole(value)
+
+
 def word(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
@@ -46,7 +52,7 @@ Number = Annotated[float, Field(strict=True)]
 Amount = Annotated[float, Field(strict=True, ge=0)]
 Positive = Annotated[float, Field(strict=True, gt=0)]
 Whole = Annotated[int, Field(strict=True, ge=0), BeforeValidator(_whole)]
-Years = Annotated[int, Field(strict=True, ge=1, le=200), BeforeValidator(_whole)]
+Years = Annotated[int, Field(strict=True, ge=1, le=200), BeforeValidator(_operating_years)]
 Share = Annotated[float, Field(strict=True, ge=0, le=1), BeforeValidator(lambda value: fraction(value, 1))]
 Rate = Annotated[float, Field(strict=True, gt=-1), BeforeValidator(lambda value: fraction(value, 0.999))]
 Correlation = Annotated[float, Field(strict=True, ge=-1, le=1)]

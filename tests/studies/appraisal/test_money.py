@@ -154,6 +154,8 @@ def test_no_irr_is_none_and_several_are_told(headrace, tmp_path):
         ({"revenue": MARKET | {"price_curve": [[1, 4]]}}, "Keep one"),
         ({"revenue": {"price_curve": []}}, "must begin at operating year 1"),
         ({"finance": {"debt": LOAN | {"tenor_years": 30}}}, "beyond life_years"),
+        ({"revenue": {"price_curve": [[2027, 40]]}}, "calendar year. Count years of operation"),
+        ({"finance": {"refurbishment": [{"year": 2040, "cost": 1e5}]}}, "calendar year"),
         ({"finance": {"discount_rate": 7}}, 'or "7%"'),
         ({"support": {"grant": {"amount": 1e9}}}, "above finance.capex"),
         ({"uncertainty": {"lifetimes": 10**9}}, "cannot be drawn"),
@@ -163,3 +165,32 @@ def test_no_irr_is_none_and_several_are_told(headrace, tmp_path):
 def test_bad_input_is_refused_by_name(headrace, tmp_path, sections, message):
     done = headrace("appraise", project(tmp_path, FIXED, **{"revenue": TARIFF} | sections))
     assert done.status == 2 and message in done.err
+
+
+@pytest.mark.parametrize(
+    "sections, message",
+    [
+        ({"revenue": TARIFF | {"escalation": 0.5}}, 'write it as "0.5%"'),
+        ({"revenue": MARKET | {"price_growth": 0.5}}, "revenue.price_growth is 50%"),
+        ({"finance": {"insurance_share_of_capex": 0.3}}, "finance.insurance_share_of_capex is 30%"),
+        ({"plant": FIXED | {"degradation": 0.5}}, "plant.degradation is 50%"),
+        ({"revenue": TARIFF | {"price_per_mwh": 0.09}}, "prices are for a MWh"),
+        ({"finance": {"capex": 0.3, "om_fixed_per_year": 0.005}}, "whole units of one currency"),
+        ({"support": {"grant": {"amount": 0.3}}}, "amount of money, not a share"),
+        ({"revenue": TARIFF | {"price_growth": 0.02}}, "revenue.escalation indexes that"),
+        ({"finance": {"water_fee_per_m3": 0.01}}, "water_fee_per_m3 has no effect"),
+        ({"support": {"grant": {"amount": 160_000}}, "finance": {"debt": LOAN}}, "pay for all of the capex"),
+        ({"finance": {"depreciation_years": 16}}, "25% of the capex is never set against tax"),
+    ],
+)  # fmt: skip
+def test_likely_slips_are_warned_of(tmp_path, sections, message):
+    assert any(message in text for text in appraised(tmp_path, **sections).notes.warnings)
+
+
+def test_sound_input_is_not_warned_of_and_the_bad_case_is_bad_in_every_row(tmp_path, headrace):
+    finance, plant = SMALL | {"inflation": 0.1, "debt": LOAN}, FIXED | {"annual_energy_p90_mwh": 900}
+    done = headrace("appraise", project(tmp_path, plant, finance=finance, revenue=TARIFF | {"escalation": 0.12}))
+    rows = {line.split()[0]: line.replace(",", "").split()[-3:] for line in done.out.splitlines()[3:10]}
+    bad, good = ({name: float(rows[name][k]) for name in ("NPV", "LCOE", "Discounted")} for k in (0, 2))
+    assert bad["NPV"] < good["NPV"] and bad["LCOE"] > good["LCOE"] and bad["Discounted"] > good["Discounted"]
+    assert "Warning" not in done.err

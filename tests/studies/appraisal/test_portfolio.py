@@ -99,3 +99,10 @@ def test_projects_must_be_several_and_named_apart(folder):
     for files, message in ((first, "two or more"), ([first, first], "Give each project once")):
         with pytest.raises(forecast.InputError, match=message):
             forecast.build_portfolio(files)
+
+
+def test_a_debt_share_that_leaves_no_equity_is_passed_over_unless_it_is_the_projects_own(folder):
+    result = forecast.build_portfolio(pair(folder, support={"grant": {"amount": 4e6}}))
+    assert set(result.cases["case"]) == {"as given", "debt 0%", "debt 35%"} and "debt 70%" in result.notes.warnings[0]
+    with pytest.raises(forecast.InputError, match="no equity"):
+        forecast.build_portfolio(pair(folder, support={"grant": {"amount": 7e6}}))
