@@ -12,6 +12,7 @@ EXPOSURE = (
     "ead", "lgd", "correlation", "confidence", "budget", "investor_capital", "rating", "term_years", "target_capital",
     "maturity_years",
 )  # fmt: skip
+AMOUNTS = ("ead", "budget", "investor_capital", "target_capital")
 LIMIT_REASONS = ("free capital", "k_factor")
 
 

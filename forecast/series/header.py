@@ -12,7 +12,11 @@ from forecast.series.rows import Rows
 from forecast.series.words import says, word
 
 TIME_WORDS = r"date|datum|dato|time|zeit|tarih|fecha|tid|hour|period|mtu|aika|jour|year|yyyy|" + word("data|day|tag")
-_UNIT = re.compile(r"[(\[].*[)\]]|%|.{1,6}/.{1,5}|years?|eur|usd|[kmg]wh?|[€$£x-]", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|%|.{1,6}/.{1,5}|years?|pct|per ?cent|[kmg]wh?|[x-]|"
+    r"(k|m|mn|million)? ?([€$£]|eur|usd|gbp|chf|nok|sek|dkk) ?(k|m|mn|million|'000)?",
+    re.IGNORECASE,
+)
 _LONGEST_BREAK = 3
 
 

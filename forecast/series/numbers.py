@@ -18,11 +18,9 @@ _SPELT = {  # by decimal mark; groups of two are Indian
     ".": r"^-?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.\d*)?|\.\d+)" + _END,
     ",": r"^-?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|,\d+)" + _END,
 }
-_MONEY = r"R\$|US\$|[€$£¥₺₹]|EUR|USD|GBP|CHF|[NSD][OEK]K|kr\.?"
+MONEY = r"R\$|US\$|[€$£¥₺₹]|EUR|USD|GBP|CHF|[NSD][OEK]K|kr\.?"
 _GAP = "[ \u00a0\u202f\u2009'’]"
-_LOOKS = re.compile(
-    rf"[-+−(]?(?:{_MONEY})? ?-?(?:\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)(?:[eE][-+]?\d+)? ?(?:%|{_MONEY})?\)?"
-)
+_LOOKS = re.compile(rf"[-+−(]?(?:{MONEY})? ?-?(?:\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)(?:[eE][-+]?\d+)? ?(?:%|{MONEY})?\)?")
 
 
 def looks_like_number(cell: str) -> bool:
@@ -101,8 +99,8 @@ def _bare(text: pa.Array) -> tuple[pa.Array, np.ndarray]:
     for pattern, replacement in (
         (r'^="(.*)"$|^\'(.+)$', r"\1\2"),  # the ways that spreadsheets mark a number as text
         ("^[−–]([^−–])", r"-\1"),
-        (rf"^([-+(]?){_GAP}*(?:{_MONEY}){_GAP}*(.)", r"\1\2"),
-        (rf"(\d){_GAP}*(?:{_MONEY}|%)(\)?)$", r"\1\2"),
+        (rf"^([-+(]?){_GAP}*(?:{MONEY}){_GAP}*(.)", r"\1\2"),
+        (rf"(\d){_GAP}*(?:{MONEY}|%)(\)?)$", r"\1\2"),
         (rf"{_GAP}(\d{{3}})", r"\1"),
         (r"^\((\d[\d.,]*)\)$|^(\d[\d.,]*)-$|^- (\d[\d.,]*)$", r"-\1\2\3"),
         (r"^\+([\d.,])", r"\1"),

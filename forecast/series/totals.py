@@ -8,9 +8,11 @@ import pandas as pd
 from forecast.series.numbers import decimal_mark, looks_like_number, parse_numbers
 from forecast.series.words import says
 
+TOTAL_WORDS = "totale?s?|sums?|summe|gesamt|toplam"
+
 
 def is_called_total(row: pd.Series) -> bool:
-    return any(says(cell, r"^(grand )?(totale?|sum|summe|gesamt|toplam)s?:?$") for cell in row)
+    return any(says(cell, rf"^((grand|book|portfolio) )?({TOTAL_WORDS})( book| portfolio| \(.*\))?:?$") for cell in row)
 
 
 def adds_up(row: pd.Series, above: Iterable[pd.DataFrame]) -> bool:

@@ -58,6 +58,11 @@ def cell_text(cell: Any) -> str:
     return "" if cell is None else str(cell)
 
 
+def column_number(letters: bytes) -> int:
+    """A is 1, and AA is 27."""
+    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+
+
 def markup_rows(text: str) -> Rows:
     """The tables of a web page or of Excel's 2003 XML, both of which are often named .xls."""
     parser = _Tables()
@@ -106,8 +111,7 @@ def _check_extent(raw: bytes) -> None:
             if name.startswith("xl/worksheets/") and name.endswith(".xml"):
                 sheet = archive.read(name)
                 if wide := set(re.findall(rb' r="([A-Z]{2,})\d', sheet)):
-                    letters = max(wide, key=lambda one: (len(one), one))[:5]
-                    columns = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+                    columns = column_number(max(wide, key=lambda one: (len(one), one))[:5])
                 else:
                     columns = 26
                 check_cells(max(map(int, re.findall(rb' r="[A-Z]*(\d{5,12})', sheet)), default=9999), columns)

@@ -41,7 +41,7 @@ def text_chunks(path: Path, dialect: Dialect) -> Iterator[Chunk]:
             chunk, ahead = _regular(block, names, dialect.separator), ""
             if chunk is None:
                 chunk, ahead = _row_by_row(block, stream, names, dialect.separator)
-            chunk.progress = raw.tell() / size
+            chunk.progress, chunk.separator = raw.tell() / size, dialect.separator
             yield chunk
 
 

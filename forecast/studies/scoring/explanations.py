@@ -34,7 +34,3 @@ def explain_empty_keys(exposure: pd.DataFrame, maturity: bool, notes: Notes) -> 
             empty.setdefault(", ".join(keys), []).append(column)
     for wanted, columns in empty.items():
         notes.assume(f"{EMPTY}: {', '.join(columns)}. Giving {wanted} would fill that.")
-
-
-def headed_per_cent(column: object) -> str:
-    return f"{column} is headed %, but a bare 0.5 in it is read as a half. Write half a per cent as 0.5%."

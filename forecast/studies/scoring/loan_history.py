@@ -11,7 +11,8 @@ from forecast.credit.indicators import CLASSES
 from forecast.credit.terms import class_places, class_word
 from forecast.errors import InputError, listed, located, nearest
 from forecast.notes import Notes
-from forecast.studies.scoring.chunk import Numbers, column_for, plain_name
+from forecast.studies.scoring.chunk import column_for, plain_name
+from forecast.studies.scoring.numbers import Numbers
 from forecast.studies.scoring.sources import chunks_of, where
 
 _DEFAULTED = ("1", "true", "yes", "y", "default", "defaulted", "bad")
@@ -48,7 +49,7 @@ def read_history(
         if label in chosen:
             raise InputError(f"{label} is the label, and cannot also be among --columns. Take it out there.")
         wanted = [name for name in dict.fromkeys(chosen or cells.columns) if name not in (label, *dropped)]
-        table = _typed(cells[wanted], bool(chosen), notes)
+        table = _typed(cells[wanted], chunks[0].separator, bool(chosen), notes)
         if table.empty:
             raise InputError("no column is left to learn from. It needs at least one that varies, beside the label.")
         ids = column_for("id", cells.columns)
@@ -85,11 +86,11 @@ def _outcomes(cells: pd.Series, default: str | None, notes: Notes) -> np.ndarray
     return outcomes
 
 
-def _typed(cells: pd.DataFrame, insisted: bool, notes: Notes) -> pd.DataFrame:
+def _typed(cells: pd.DataFrame, separator: str | None, insisted: bool, notes: Notes) -> pd.DataFrame:
     numbers, kept = Numbers(), {}
     left_out: dict[str, list[str]] = {"they name rows, rather than describe them": [], "they never vary": []}
     names, constants = left_out.values()
-    numbers.settle(own for _, own in cells.items())
+    numbers.settle((own for _, own in cells.items()), separator)
     for name, own in cells.items():
         values, unread = numbers.read(own, str(name))
         readable = int(np.isfinite(values).sum())

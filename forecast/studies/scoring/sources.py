@@ -15,7 +15,7 @@ from forecast.series.dialect import OLD_WORKBOOK, PARQUET, Dialect, sniff
 from forecast.series.header import column_names
 from forecast.series.rows import split_line
 from forecast.series.table import read_table
-from forecast.studies.scoring.chunk import TITLE_ROWS, Chunk, damaged, plain_name
+from forecast.studies.scoring.chunk import TITLE_ROWS, Chunk, damaged, names_among
 from forecast.studies.scoring.delimited import text_chunks
 from forecast.studies.scoring.trimming import trimmed
 from forecast.studies.scoring.workbook import fitting_sheet
@@ -41,7 +41,7 @@ def chunks_of(source: Path | pd.DataFrame, wanted: Collection[str], sheet: str |
 
     empty = True
     try:
-        for chunk in trimmed(filled, notes):
+        for chunk in trimmed(filled, wanted, notes):
             empty = False
             yield chunk
     except OSError as error:
@@ -63,12 +63,12 @@ def _chunks(source: Path | pd.DataFrame, wanted: Collection[str], sheet: str | N
         return _parquet(source)
     if (dialect := sniff(source)) is not None:
         return text_chunks(source, _headed_by(wanted, source, dialect))
-    return _slices(read_table(source).reset_index(drop=True), text=True)
+    table = read_table(source).reset_index(drop=True)
+    return (replace(chunk, text=True, separator=table.attrs.get("separator")) for chunk in _slices(table))
 
 
 def _headed_by(wanted: Collection[str], path: Path, dialect: Dialect) -> Dialect:
     """The shape of the rows can mislead, as when the first is all text; a line that names the columns cannot."""
-    names = {plain_name(name) for name in wanted}
     with path.open(encoding=dialect.encoding, errors="replace") as stream:
         lines = [stream.readline(_HEADER_CHARACTERS).rstrip("\n") for _ in range(TITLE_ROWS)]
     rivals = [
@@ -77,7 +77,7 @@ def _headed_by(wanted: Collection[str], path: Path, dialect: Dialect) -> Dialect
         for mark in ",;\t|"
         if mark in line
     ]
-    return max([dialect, *rivals], key=lambda one: len(names & set(map(plain_name, one.names))))
+    return max([dialect, *rivals], key=lambda one: names_among(wanted, one.names))
 
 
 def named_index(table: pd.DataFrame) -> list:
@@ -86,9 +86,9 @@ def named_index(table: pd.DataFrame) -> list:
     return names if all(name is not None and name not in table.columns for name in names) else []
 
 
-def _slices(table: pd.DataFrame, *, text: bool = False) -> Iterator[Chunk]:
+def _slices(table: pd.DataFrame) -> Iterator[Chunk]:
     for start in range(0, len(table), CHUNK_ROWS):
-        yield Chunk(table.iloc[start : start + CHUNK_ROWS], text, progress=min((start + CHUNK_ROWS) / len(table), 1))
+        yield Chunk(table.iloc[start : start + CHUNK_ROWS], progress=min((start + CHUNK_ROWS) / len(table), 1))
 
 
 def _parquet(path: Path) -> Iterator[Chunk]:

@@ -111,16 +111,17 @@ class Book:
         weights = [np.ones(len(places)), *(np.nan_to_num(values[name]) for name in _AMOUNTS)]
         bands = pd.Categorical(found["rating_band"], RATINGS).codes[places]
         self._bands += np.column_stack([np.bincount(bands, own, len(RATINGS)) for own in weights])
-        if currencies is not None:
-            self._add_currencies(currencies.iloc[places], values)
+        self._add_currencies(None if currencies is None else currencies.iloc[places], values)
         leading = np.unique(np.concatenate([_top(values[name]) for name in _RANKINGS]))
         both = pd.concat([*self._largest, brief(places[leading], parts)], ignore_index=True)
         self._largest = [both.iloc[np.unique(np.concatenate([_top(both[name].to_numpy(float)) for name in _RANKINGS]))]]
         self.rows, self.counted = self.rows + len(found), self.counted + len(places)
         self.failed, self.warned = self.failed + int(marked["error"].sum()), self.warned + int(marked["warning"].sum())
 
-    def _add_currencies(self, currencies: pd.Series, values: dict[str, np.ndarray]) -> None:
-        codes, names = pd.factorize(currencies.astype("str").fillna("").str.strip().str.upper())
+    def _add_currencies(self, currencies: pd.Series | None, values: dict[str, np.ndarray]) -> None:
+        codes, names = np.zeros(len(values["pd"]), int), [""] * bool(len(values["pd"]))
+        if currencies is not None:
+            codes, names = pd.factorize(currencies.astype("str").fillna("").str.strip().str.upper())
         for code, name in enumerate(names[:_MOST_CURRENCIES]):
             own = np.array([values[amount][codes == code] for amount in _AMOUNTS])
             sums = np.array([np.nansum(own, axis=1), (own == own).sum(axis=1)])

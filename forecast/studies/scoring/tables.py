@@ -1,5 +1,6 @@
 """Scoring a table chunk by chunk: the user's columns as they came, and the results beside them."""
 
+import re
 from collections import Counter
 from difflib import get_close_matches
 from typing import Any
@@ -9,18 +10,20 @@ import pandas as pd
 import pyarrow as pa
 from scipy.special import expit
 
-from forecast.credit.assessment import EXPOSURE, assess, lacking
+from forecast.credit.assessment import AMOUNTS, EXPOSURE, assess, lacking
 from forecast.credit.checks import Remarks, check_exposure, check_indicators
 from forecast.credit.limits import RATINGS, rating_number
 from forecast.credit.terms import Classes, Curve, Grade, Line, Term
 from forecast.errors import InputError, did_you_mean
 from forecast.notes import Notes
-from forecast.studies.scoring.chunk import Chunk, Numbers, column_for, plain_name
-from forecast.studies.scoring.explanations import explain_exposure, headed_per_cent
+from forecast.series.totals import TOTAL_WORDS
+from forecast.series.units import spelt_currency
+from forecast.studies.scoring.chunk import Chunk, column_for, in_per_cent, plain_name
+from forecast.studies.scoring.explanations import explain_exposure
+from forecast.studies.scoring.numbers import Numbers
 from forecast.studies.scoring.stored import StoredScorer
 from forecast.studies.scoring.summary import Book
 
-_NO_NUMBER = "not a number. Correct it, with the decimal mark of the other cells."
 # No leading zero, and no more digits than a sheet keeps in a whole number.
 _SHEET_NUMBER = r"|-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]+)?"
 
@@ -44,15 +47,18 @@ class TableScorer:
         else:
             self.terms, self.columns = (), {"pd": self._needed(pd_column, columns)}
             notes.assume(f"pd is taken from the column {self.columns['pd']}, as a one-year probability.")
-            if plain_name(pd_column).endswith("pct"):
-                notes.warn(headed_per_cent(self.columns["pd"]))
         self.columns |= {name: own for name in (*EXPOSURE, "id", "currency") if (own := column_for(name, columns))}
         self.numeric = [term.name for term in self.terms if isinstance(term, Line | Curve)]
         self.numeric += [name for name in (*EXPOSURE, "pd") if name in self.columns and name != "rating"]
+        self.per_cent = [name for name in self.numeric if in_per_cent(self.columns[name]) and not in_per_cent(name)]
+        for name in self.per_cent:
+            if name in (*AMOUNTS, "term_years", "maturity_years"):
+                raise InputError(f"the column {self.columns[name]} is in per cent, which {name} cannot be. Rename it.")
+            notes.assume(f"{self.columns[name]} is in per cent, so that 0.5 in it is 0.5%.")
         for own in columns.difference(list(self.columns.values()), sort=False):
-            close = get_close_matches(plain_name(own), set(EXPOSURE) - set(self.columns), n=1, cutoff=0.8)
-            if close:
-                notes.warn(f"the column {own} is not used. If it is meant as {close[0]}, rename it.")
+            if meant := _meant(own, set(EXPOSURE) - set(self.columns)):
+                alike = ", and give all amounts in one unit" * (meant in AMOUNTS)
+                notes.warn(f"the column {own} is not used. If it is meant as {meant}, rename it{alike}.")
 
     def _needed(self, name: str, columns: pd.Index) -> str:
         if (own := column_for(name, columns)) is not None:
@@ -60,15 +66,18 @@ class TableScorer:
         others = [term.name for term in self.terms if term.name != name and not column_for(term.name, columns)]
         spare = [str(own) for own in columns if plain_name(own) not in [term.name for term in self.terms]]
         hint = did_you_mean(name, spare) or f"It has: {', '.join(map(str, columns[:20]))}."
+        if self.terms and (chances := [own for own in spare if "pd" in plain_name(own).split("_")]):
+            hint += f" If {chances[0]} is the default probability, give it as --pd-column."
         more = f" (nor {', '.join(others[:10])})" * bool(others)
         raise InputError(f"there is no column {name}{more}. Add it, or rename the one that holds it. {hint}")
 
     def scored(self, chunk: Chunk) -> pd.DataFrame:
         cells = {name: chunk.cells[own].reset_index(drop=True) for name, own in self.columns.items()}
-        self.numbers.settle(cells[name] for name in self.numeric)
-        read = {name: self.numbers.read(cells[name], name) for name in self.numeric}
+        self.numbers.settle((cells[name] for name in self.numeric), chunk.separator)
+        read = {name: self.numbers.read(cells[name], self.columns[name]) for name in self.numeric}
+        numbers = {name: values / 100 if name in self.per_cent else values for name, (values, _) in read.items()}
         classes = {term.name: _coded(cells[term.name]) for term in self.terms if isinstance(term, Grade | Classes)}
-        table = pd.DataFrame(classes | {name: values for name, (values, _) in read.items()}, copy=False)
+        table = pd.DataFrame(classes | numbers, copy=False)
         exposure = table[[name for name in (*EXPOSURE, "pd") if name in read]]
         errors, warnings = Remarks(len(table)), Remarks(len(table))
         errors.also(chunk.errors, "the row does not have the cells of the header.")
@@ -76,13 +85,20 @@ class TableScorer:
         errors.silent = warnings.silent = errors.marked.copy()  # their cells are under the wrong headings
         check_indicators(self.terms, table, errors, warnings, unread={name: bad for name, (_, bad) in read.items()})
         for name, (_, unread) in read.items():
-            errors.add(unread, name, cells[name], _NO_NUMBER)
+            errors.add(unread, name, cells[name], self.numbers.complaint)
+        for name in [name for name in self.per_cent if name in ("lgd", "correlation", "confidence")]:
+            small = (read[name][0] > 0) & (read[name][0] <= 1)
+            warnings.add(small, name, cells[name], "probably a fraction, but is read as per cent, as its column says.")
+        currencies = self._currencies(cells, errors)
         if "rating" in cells and "investor_capital" in cells:
             exposure["rating"] = _ratings(cells["rating"], errors)
         elif "rating" in cells:  # no limit is worked out, and the column may be the lender's own grade
             exposure["rating"] = _ratings(cells["rating"], Remarks(len(table)))
         if not self.terms:
             errors.add(table["pd"].isna().to_numpy() & ~read["pd"][1], "pd", None, "is blank. Fill it in.")
+        if not self.terms and "id" in cells:  # a subtotal has no classes to fail on here
+            sums = cells["id"].astype("str").str.contains(rf"(?i)\b(?:sub.?)?(?:{TOTAL_WORDS})\b").to_numpy(bool)
+            warnings.add(sums, "id", cells["id"], "perhaps a sum of other rows, yet counts in the totals. Remove such.")
         check_exposure(exposure, errors, warnings)
 
         failed = errors.marked
@@ -94,7 +110,7 @@ class TableScorer:
         found |= {f"contribution_{name}": np.where(failed, np.nan, part) for name, part in parts.items()}
         results = pd.DataFrame(found | {"warning": _texts(warnings), "error": _texts(errors)}, copy=False)
 
-        self.book.add(results.assign(ead=exposure.get("ead", np.nan)), cells.get("id"), cells.get("currency"))
+        self.book.add(results.assign(ead=exposure.get("ead", np.nan)), cells.get("id"), currencies)
         self.book.add_lacking(lacking(exposure, maturity=self.maturity), ~failed)
         explain_exposure(exposure[~failed] if failed.any() else exposure, self.maturity, self.notes)
         self._remarks["failed"].update(errors.counts)
@@ -102,6 +118,18 @@ class TableScorer:
         if self.kind != "csv":
             results = results.assign(**{name: _words(results[name]) for name in ("rating_band", "limit_reason")})
         return pd.concat([self._own(chunk, read, results.columns), results.set_axis(chunk.cells.index)], axis=1)
+
+    def _currencies(self, cells: dict[str, pd.Series], errors: Remarks) -> pd.Series | None:
+        """Each row's, from the column of them or else from beside its amounts."""
+        found = cells.get("currency")
+        for name in AMOUNTS:
+            if name in cells and (own := self.numbers.currencies(cells[name], self.columns[name])) is not None:
+                found = own if found is None else found.astype("str").fillna("").str.strip().str.upper()
+                # A bare $ or kr could be any of several.
+                differs = (own != found) & (own.str.fullmatch("[A-Z]{3}") & found.str.fullmatch("[A-Z]{3}"))
+                errors.add(differs.to_numpy(bool), name, cells[name], "not in the row's currency. Convert it.")
+                found = found.mask(found == "", own)
+        return found
 
     def _own(self, chunk: Chunk, read: dict[str, tuple[np.ndarray, np.ndarray]], results: pd.Index) -> pd.DataFrame:
         """The user's columns. Those of a text file get types where the result has them, and decimal points."""
@@ -141,6 +169,16 @@ class TableScorer:
         for fate, counts in self._remarks.items():
             for remark, rows in counts.most_common(10):
                 self.notes.warn(f"{rows:,} {'row' if rows == 1 else 'rows'} {fate}: {remark}")
+
+
+def _meant(column: object, absent: set[str]) -> str | None:
+    """The input that an unused column is likely to hold: misspelt, or with a unit after its name."""
+    bare = plain_name(re.split(r"[(\[]", str(column))[0])
+    for name in sorted(absent):
+        unit = bare.removeprefix(f"{name}_")
+        if unit != bare and (spelt_currency(unit) or re.fullmatch(r"[km](n|io|illions?|eur|usd)?", unit)):
+            return name
+    return next(iter(get_close_matches(bare, absent, n=1, cutoff=0.8)), None)
 
 
 def _coded(cells: pd.Series) -> pd.Categorical:

@@ -1,21 +1,24 @@
 """The table in a user's workbook, with each cell's own type."""
 
 from collections.abc import Collection
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from forecast.errors import InputError, nearest
+from forecast.errors import InputError, listed, nearest
 from forecast.notes import Notes
-from forecast.studies.scoring.chunk import TITLE_ROWS, damaged, plain_name
+from forecast.series.numbers import looks_like_number
+from forecast.studies.scoring.cell_formats import per_cent_cells
+from forecast.studies.scoring.chunk import TITLE_ROWS, damaged, in_per_cent, names_among
 
 
 def fitting_sheet(path: Path, wanted: Collection[str], sheet: str | None, notes: Notes) -> pd.DataFrame:
     """The first sheet and row that name the most of the `wanted` columns. A sheet can only be read whole."""
     from python_calamine import CalamineError, CalamineWorkbook
 
-    names = {plain_name(name) for name in wanted}
     found: dict[str, tuple[int, int]] = {}
     best: list[list[Any]] = []
     try:
@@ -23,12 +26,13 @@ def fitting_sheet(path: Path, wanted: Collection[str], sheet: str | None, notes:
             if sheet is not None and sheet not in book.sheet_names:
                 raise InputError(f"{path} has no sheet {sheet!r}. {nearest(sheet, book.sheet_names)}")
             for title in book.sheet_names if sheet is None else [sheet]:
-                rows = book.get_sheet_by_name(title).to_python()
-                fits = [(len(names & set(map(plain_name, row))), len(row) - row.count("")) for row in rows[:TITLE_ROWS]]
+                page = book.get_sheet_by_name(title)
+                rows = page.to_python()
+                fits = [(names_among(wanted, row), len(row) - row.count("")) for row in rows[:TITLE_ROWS]]
                 if fits:
                     header = max(range(len(fits)), key=lambda at: (fits[at][0], fits[at][1] > 1, -at))
                     if all(fits[header][0] > count for count, _ in found.values()):
-                        best, chosen = rows[header:], title
+                        best, chosen, corner = rows[header:], title, np.add(page.start or (0, 0), (header, 0))
                     found[title] = fits[header]
     except CalamineError as error:
         raise damaged(path, error) from None
@@ -36,6 +40,7 @@ def fitting_sheet(path: Path, wanted: Collection[str], sheet: str | None, notes:
         return pd.DataFrame()
     if len(found) > 1:
         notes.assume(f"of the sheets in {path.name}, only {chosen} is read; --sheet picks another.")
+    _show_per_cents(best, path, chosen, corner, notes)
     body = [row for row in best[1:] if row.count("") < len(row)]
     columns = [
         _typed(cells, str(_cell(name) or "").strip() or f"column {number}")
@@ -43,6 +48,27 @@ def fitting_sheet(path: Path, wanted: Collection[str], sheet: str | None, notes:
         if name != "" or any(cell != "" for cell in cells)
     ]
     return pd.concat(columns, axis=1)
+
+
+def _show_per_cents(rows: list[list[Any]], path: Path, sheet: str, corner: np.ndarray, notes: Notes) -> None:
+    """A cell that shows 11.5% holds 0.115, which a column of per cents needs as 11.5. `rows` start at `corner`."""
+    headed = {place for row in rows[:2] for place, cell in enumerate(row) if _is_headed_per_cent(cell)}
+    if not headed:
+        return
+    if (shown := per_cent_cells(path, sheet)) is None:
+        names = listed(str(rows[0][place]) for place in sorted(headed))
+        notes.warn(
+            f"the formats in {path.name} cannot be read, so a cell of {names} that shows 12% is read as 0.12%. If any "
+            "has a per cent format, save the file as .xlsx."
+        )
+    for row, column in shown or ():
+        row, column = row - corner[0], column - corner[1]
+        if column in headed and 0 < row < len(rows) and type(cell := rows[row][column]) in (int, float):
+            rows[row][column] = float(Decimal(repr(cell)) * 100)
+
+
+def _is_headed_per_cent(cell: Any) -> bool:
+    return isinstance(cell, str) and in_per_cent(cell) and not looks_like_number(cell)
 
 
 def _cell(cell: Any) -> Any:

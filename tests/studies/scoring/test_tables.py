@@ -149,7 +149,7 @@ def test_units_and_totals_are_left_out_and_do_not_double_the_book(tmp_path, smal
     else:
         getattr(source, WRITE[given_as])(source := tmp_path / f"in.{given_as}", index=False)
     result = forecast.score(source)
-    assert (result.scored, result.failed, result.notes.warnings) == (rows, 0, [])
+    assert (result.scored, result.failed, result.warned) == (rows, 0, 1)
     assert list(result.table.index if given_as == "frame" else result.table["id"]) == loans["id"].tolist()
     assert result.totals["ead"] == pytest.approx(total["ead"])
     assert sum("left out" in text for text in result.notes.assumptions) == 2
@@ -159,12 +159,8 @@ def test_a_total_that_does_not_add_up_is_kept_and_errors_stay_with_their_rows(tm
     result = scored(tmp_path, ",,EUR", "a,0.1,5", "b,0.1,6,7", "Total,0.1,70", header="id,pd,ead")
     assert result.table["error"].notna().tolist() == [False, True, False]
     assert any("called a total" in text for text in result.notes.warnings)
-
-
-@pytest.mark.parametrize(("header", "column"), [("id,PD %", "PD %"), ("id,pd\n,%", "pd")])
-def test_a_probability_headed_per_cent_is_warned_of(tmp_path, header, column):
-    result = scored(tmp_path, "a,0.5", "b,0.2", header=header, pd_column=column)
-    assert "headed %" in result.notes.warnings[0]
+    lacking = scored(tmp_path, f"a,{GOOD}", "Total,1.5,,,,,,,")
+    assert (lacking.scored, lacking.failed) == (1, 0)
 
 
 def test_an_accent_far_down_an_ascii_file(tmp_path):
