@@ -1,7 +1,7 @@
 """The backtest job: what the plant would have earned, operated on what was known at the time."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,10 @@ from forecast.studies.results import Options, Result, Settings
 from forecast.studies.schedules import plant_limits, schedule_table
 from forecast.studies.site import build_site
 from forecast.studies.trading import Trading
-from forecast.studies.training import project_model, series_key
+from forecast.studies.training import each_series, hidden_from, project_model, series_key
+
+if TYPE_CHECKING:
+    from forecast.models.forecaster import Walk
 
 LADDER = {
     "point_adapted": Strategy(1, 1, curves=False),
@@ -87,13 +90,13 @@ def backtest(
     real = replace(real, position=trading.settlement(times, step, price, notes))
     metered = _metered(loaded, real, times, step, notes)
 
-    walks = {}
-    for name, reading in readings.items():
-        model = project_model(loaded, reading, starts[0] if name == "price" else closes[0], options, notes).model
+    def walk(name: str, own: Notes) -> "Walk":
+        reading = readings[name]
+        model = project_model(loaded, reading, starts[0] if name == "price" else closes[0], options, own).model
         with located(f"{loaded.where}: {series_key(reading)}"):
-            seen = reading.frame.copy()
-            seen.loc[seen.index >= starts[-1], "value"] = np.nan
-            walks[name] = model.walk(seen, every_row=True)
+            return model.walk(hidden_from(reading.frame, starts[-1], reading), every_row=True)
+
+    walks = each_series(walk, readings, options, notes, afresh=True)
     horizon = pd.date_range(times[0], times[-1] + HORIZON_DAYS * DAY, freq=step)
     replay = Replay(trading, walks, {name: r.values for name, r in readings.items()}, horizon, options.seed, notes)
     calendar = Calendar(np.asarray((starts - starts[0]) // step), np.asarray((closes - starts[0]) // step))

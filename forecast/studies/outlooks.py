@@ -16,7 +16,7 @@ from forecast.series.reading import Reading
 from forecast.studies.project import Project
 from forecast.studies.records import payment, step_for
 from forecast.studies.results import Options
-from forecast.studies.training import Trained, hidden_from, project_forecaster, project_model, series_key
+from forecast.studies.training import Trained, hidden_from, project_forecaster, project_models, series_key
 
 HORIZON_DAYS = 8
 _OLDEST_READING = 72 * HOUR
@@ -97,7 +97,7 @@ def forecasts(
         with located(f"{project.where}: {series_key(reading)}: {reading.source.file.name}, before {delivery:%Y-%m-%d}"):
             project_forecaster(project, reading, options).days_with_values(frames[name])
         _check_recent(project, reading, frames[name].iloc[:, 0], cuts[name], notes)
-    models = {name: project_model(project, reading, cuts[name], options, notes) for name, reading in readings.items()}
+    models = project_models(project, readings, cuts, options, notes)
     outlooks = {}
     for name, trained in models.items():
         with located(f"{project.where}: {series_key(readings[name])}"):

@@ -1,8 +1,10 @@
 """Getting a forecaster for a series: stored as it is, updated with new days, or trained afresh."""
 
 import re
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
@@ -12,9 +14,13 @@ from forecast.notes import Notes
 from forecast.series.reading import VALUE, Reading
 from forecast.studies.project import Project
 from forecast.studies.results import Options
+from forecast.studies.workers import side_by_side
 
 if TYPE_CHECKING:
     from forecast.models.forecaster import Forecaster
+
+Made = TypeVar("Made")
+_WORTH_A_PROCESS = pd.Timedelta(days=450)
 
 
 @dataclass(frozen=True)
@@ -101,13 +107,46 @@ def project_forecaster(project: Project, reading: Reading, options: Options) -> 
     return new_forecaster(reading, project.file.timezone, holidays, options)
 
 
+def model_name(reading: Reading) -> str:
+    """A project's model is named after its series, so that projects can share it."""
+    name = f"{reading.kind}-{reading.source.file.stem[:40]}-{reading.column[:40]}"
+    return re.sub(r"[^A-Za-z0-9._]+", "-", name).strip("-.")
+
+
 def project_model(
     project: Project, reading: Reading, cut: pd.Timestamp | None, options: Options, notes: Notes
 ) -> Trained:
-    """The model of one of a project's series. It is named after the series, so that projects can share it."""
-    name = re.sub(
-        r"[^A-Za-z0-9._]+", "-", f"{reading.kind}-{reading.source.file.stem[:40]}-{reading.column[:40]}"
-    ).strip("-.")
     with located(f"{project.where}: {series_key(reading)}: {reading.source.file.name}"):
         wanted, frame = project_forecaster(project, reading, options), hidden_from(reading.frame, cut, reading)
-        return obtain(wanted, reading, frame, options.store_beside(project.path), name, notes)
+        return obtain(wanted, reading, frame, options.store_beside(project.path), model_name(reading), notes)
+
+
+def each_series(
+    work: Callable[[str, Notes], Made], readings: dict[str, Reading], options: Options, notes: Notes, *, afresh: bool
+) -> dict[str, Made]:
+    """`work` for each name. Threads share Python's lock, so long training from scratch gets a process a series."""
+    long = (
+        afresh
+        and options.effort >= 0.5
+        and all(r.values.count() * r.step > _WORTH_A_PROCESS for r in readings.values())
+    )
+    outcomes = side_by_side(partial(_with_notes, work), list(readings), options.jobs if long else 1)
+    for _, own in outcomes:
+        notes.absorb(own)
+    return {name: made for name, (made, _) in zip(readings, outcomes)}
+
+
+def _with_notes(work: Callable[[str, Notes], Made], name: str) -> tuple[Made, Notes]:
+    notes = Notes()
+    return work(name, notes), notes
+
+
+def project_models(
+    project: Project, readings: dict[str, Reading], cuts: Mapping[str, pd.Timestamp | None], options: Options,
+    notes: Notes,
+) -> dict[str, Trained]:  # fmt: skip
+    def work(name: str, own: Notes) -> Trained:
+        return project_model(project, readings[name], cuts[name], options, own)
+
+    stored = any(options.store_beside(project.path).versions(model_name(reading)) for reading in readings.values())
+    return each_series(work, readings, options, notes, afresh=not stored)

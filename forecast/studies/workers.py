@@ -79,6 +79,20 @@ def as_finished(
         yield from collect(leaving=0)
 
 
+def side_by_side(work: Callable[[Item], Outcome], items: Sequence[Item], jobs: int) -> list[Outcome]:
+    """The first item here, where its progress shows, and the rest in other processes that end with the work."""
+    if (helpers := min(effective_n_jobs(jobs), len(items)) - 1) < 1:
+        return [work(item) for item in items]
+    with closing(_Cores(helpers)) as team:
+        futures = [team.submit(work, item) for item in items[1:]]
+        outcomes = [work(items[0])]
+        for future, item in zip(tracked(futures, "Finishing the other series"), items[1:], strict=True):
+            if isinstance(outcome := team.outcome(future, work, item), WorkerLostError):
+                raise outcome
+            outcomes.append(outcome)
+    return outcomes
+
+
 def _alone(work: Callable[[Item], Outcome], item: Item) -> Outcome:
     """One thread, so that sums have one order wherever the work runs."""
     with threadpool_limits(1):

@@ -7,6 +7,7 @@ import pytest
 import forecast
 from forecast.dispatch import operation
 from forecast.errors import HeadraceError
+from forecast.studies import training
 from tests.models.series import at, series
 from tests.study import OPERATING, PLANT, QUICK, write_series, write_study
 
@@ -163,6 +164,14 @@ def test_imbalance_prices_and_a_meter_enter_the_backtest(headrace, tmp_path, sto
     paid = ran.eval("price * sold_mw") + balancing[ran.index] * ran.eval("power_mw - sold_mw")
     assert found["revenue"] == pytest.approx(paid.sum()) and len(found["rules"]) == 7
     assert found["rules"]["metered"]["revenue"] == pytest.approx(2 * ran["price"].sum())
+
+
+def test_series_trained_side_by_side_give_the_same_plan(tmp_path, monkeypatch):
+    monkeypatch.setattr(training, "_WORTH_A_PROCESS", pd.Timedelta(0))
+    project = write_study(tmp_path)
+    alone, together = (forecast.plan_dispatch(project, count=10, jobs=n, store=tmp_path / str(n)) for n in (1, 2))
+    pd.testing.assert_frame_equal(alone.forecasts, together.forecasts, check_exact=True)
+    assert alone.notes == together.notes and alone.revenue == together.revenue
 
 
 def test_a_window_that_fails_stops_the_backtest(tmp_path, store, monkeypatch):

@@ -15,7 +15,7 @@ from forecast.series.grid import fill_short_gaps
 from forecast.studies.outlooks import forecast_readings, obstacle, tomorrow_of
 from forecast.studies.project import Project
 from forecast.studies.results import Options
-from forecast.studies.training import Trained, project_model
+from forecast.studies.training import Trained, project_models
 
 _SCENARIOS, _HOURS = 5, 120
 _FEWEST_DAYS, _MOST_DAYS = 14, 364
@@ -44,7 +44,7 @@ def stored_models(project: Project, options: Options, notes: Notes) -> dict[str,
     readings = {"price": price} | ({} if any(r.step > HOUR for r in readings.values()) else readings)
     # A cut that would leave under a year to learn errors from is not worth the shared model.
     ends = {name: cut if cut and r.values[:cut].count() * r.step > 400 * DAY else None for name, r in readings.items()}
-    return {name: project_model(project, reading, ends[name], options, notes) for name, reading in readings.items()}
+    return project_models(project, readings, ends, options, notes)
 
 
 class _Stored:

@@ -17,7 +17,7 @@ from forecast.table_files import table_bytes
 
 # The files end as an operator's would, an hour before bids close.
 _NOW = pd.Timestamp("2026-04-14 11:00", tz=market.ZONE).tz_convert("UTC")
-_HOURLY_FROM = pd.Timestamp("2023-04-01", tz=market.ZONE).tz_convert("UTC")
+_HOURLY_FROM = pd.Timestamp("2024-04-01", tz=market.ZONE).tz_convert("UTC")
 _DAILY_FROM = pd.Timestamp("1996-01-01", tz="UTC")
 
 
