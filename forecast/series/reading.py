@@ -15,7 +15,7 @@ from forecast.series.piece import VALUE, Piece, chosen_sheets, read_piece
 from forecast.series.sheets import dated_sheets
 from forecast.series.source import Source
 from forecast.series.spacing import regular
-from forecast.series.suspects import doubts, possible, without_placeholders
+from forecast.series.suspects import doubts, possible, warn_of_jump, without_placeholders
 from forecast.series.units import check_kind
 from forecast.series.zones import zone_of
 
@@ -117,6 +117,7 @@ def _assembled(pieces: list[Piece], source: Source, kind: str, offered: set[str]
     trusted = without_placeholders(frame[VALUE], kind, notes)
     if trusted.count() < frame[VALUE].count():
         rows = rows[rows.index < trusted.last_valid_index() + step_of(frame.index)]
+    warn_of_jump(trusted, kind, notes)
     frame[VALUE] = trusted * source.scale
     if source.step:
         frame = at_step(frame, parse_step(source.step))

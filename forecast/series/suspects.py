@@ -14,6 +14,7 @@ _POSSIBLE = {
 }  # fmt: skip
 _FLAT = {"price": 2 * DAY, "inflow": 7 * DAY, "wind": DAY / 2, "irradiance": DAY / 2, "temperature": DAY}
 _SPIKE = {"price": 100, "inflow": 20}
+_JUMP = 20  # less than from m³/s to ft³/s
 
 
 def possible(values: pd.Series, kind: str, notes: Notes) -> pd.Series:
@@ -50,6 +51,27 @@ def without_placeholders(values: pd.Series, kind: str, notes: Notes) -> pd.Serie
         "like placeholders and are left out; if they are real, write the last as 0.001."
     )
     return values.mask(values.index >= present.index[-zeros])
+
+
+def warn_of_jump(values: pd.Series, kind: str, notes: Notes) -> None:
+    """A change of unit moves the values within one step, and for good. A flood passes, and a season takes its time."""
+    positive, fewest = values[values > 0], max(int(7 * DAY / step_of(values.index)), 10)
+    if kind not in ("price", "inflow", "power") or len(positive) < 2 * fewest:
+        return
+    logs = np.log(positive.to_numpy())
+    sums, steps = np.cumsum(logs), np.diff(logs)
+    before = np.flatnonzero(np.abs(steps) > np.log(_JUMP)) + 1  # how many values come before each leap
+    before = before[(before >= fewest) & (before <= len(logs) - fewest)]
+    shifts = (sums[-1] - sums[before - 1]) / (len(logs) - before) - sums[before - 1] / before
+    lasting = shifts * np.sign(steps[before - 1])
+    if lasting.max(initial=0) > np.log(_JUMP):
+        at = before[lasting.argmax()]
+        notes.warn(
+            f"at {positive.index[at]:%Y-%m-%d %H:%M} the values go from {positive.iloc[at - 1]:g} to "
+            f"{positive.iloc[at]:g}, and stay about {np.exp(lasting.max()):,.0f} times "
+            f"{'higher' if steps[at - 1] > 0 else 'lower'}. If the unit changes there, split the file in two, and name "
+            "each part's unit in its header."
+        )
 
 
 def doubts(values: pd.Series, kind: str) -> list[str]:

@@ -1,11 +1,11 @@
 """The kinds of series, their units, and how files spell them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from forecast.errors import InputError
 from forecast.series.limits import LONGEST_NAME
-from forecast.series.words import fold, word
+from forecast.series.words import fold, says, word
 
 CUBIC_FOOT_M3 = 0.3048**3
 _GALLON_M3 = 231 * 0.0254**3
@@ -31,6 +31,7 @@ _CUBE = r"(?: ?\^?3|\*\*3|(?:a3|\?\??|[^ -~]{1,2})(?=/)|[ul](?=/s))"
 _PER = r"(?: ?[/_.] ?| per |_per_| ?)"
 _SECOND = rf"{_PER}s(?:ec|eg|ek|n|econd)?(?:\^?-1)?"
 _DAY = rf"{_PER}(?:d|day|j|tag)"
+_A_STEP = r"(?!(?: ?/ ?| per )(?:s|sec|a|y|yr|year|ar|an|jahr|w|week|uke)(?![a-z]))"
 _AREA = rf"{_PER}m(?:\^?-?2|\*\*-?2|[^\sa-z)\]]{{1,2}})"
 _CENTS = r"c|cts?|cents?|eurocents?|c€|€ ?ct|c ?eur|¢|p|pence|ore|snt|senti|rp|kurus|gr"
 _CUBIC_FEET = r"cu(?:bic|\.)?[ _]?f(?:ee|oo)?t\.?"
@@ -40,7 +41,7 @@ _UNITS = {
     "inflow": [
         Unit("1000 ft3/s", rf"kcfs|(?:1,?000|thousand) (?:cfs|ft{_CUBE}{_SECOND})", 1000 * CUBIC_FOOT_M3),
         Unit("ft3/s", rf"(?:ft|f|feet){_CUBE}{_SECOND}|cfs|cusecs?|{_CUBIC_FEET}{_SECOND}", CUBIC_FOOT_M3),
-        Unit("million m3 a day", rf"(?:hm|mio\.? ?m|mill(?:ion|\.)? ?m){_CUBE}{_DAY}|mcm{_DAY}", 1e6 / 86400),
+        Unit("million m3 a day", rf"(?:hm|mm|mio\.? ?m|mill(?:ion|\.)? ?m){_CUBE}{_DAY}|mcm{_DAY}", 1e6 / 86400),
         Unit("m3/s", rf"m{_CUBE}{_SECOND}|cumecs?|cms|mc/s|cbm/s|{_CUBIC_METRES}{_SECOND}|м3/с|куб\.? ?м/с"),
         Unit("l/s", r"(?:l|lt|lit(?:er|re)s?)(?:[/_]| per )s(?:ec|econd|eg|n)?|lps|l ?s\^?-1|(?<=_)ls$", 1e-3),
         Unit("l/min", r"l[/_]min|lpm", 1e-3 / 60),
@@ -51,10 +52,11 @@ _UNITS = {
         Unit("acre-ft/d", rf"(?:ac(?:re)?[- ]?f(?:ee|oo)?t|af){_DAY}", 43_560 * CUBIC_FOOT_M3 / 86400),
         Unit("US gal/min", r"gpm|gal/min", _GALLON_M3 / 60),
         Unit("million US gal/d", r"mgd|mgal/d", 1e6 * _GALLON_M3 / 86400),
-        Unit("million m3 a step", r"hm\^?3|mcm|(?:mio\.?|mill(?:ion|\.)?) ?m\^?3", 1e6, summed=True),
+        Unit("million m3 a step", rf"(?:[hm]m\^?3|mcm|(?:mio\.?|mill(?:ion|\.)?) ?m\^?3){_A_STEP}", 1e6, summed=True),
     ],
     "price": [
-        Unit("per MWh", r"mw ?hr?|(?:eur|usd|gbp|nok|sek|dkk)mwh|мвт.?ч"),
+        Unit("per 100 kWh", r".*(?:/|per)[ _]?100[ _]?kwh", 10.0),
+        Unit("per MWh", r".*(?:/|per)[ _]?1,?000[ _]?kwh|mw ?hr?|(?:eur|usd|gbp|nok|sek|dkk)mwh|мвт.?ч"),
         Unit("cents per kWh", rf"(?:{_CENTS})(?:\.|{_PER})?{_PER}kwh|{word('ct|cents?|ore')}.*kwh", 10.0),
         Unit("per kWh", r"kwh|(?:eur|usd|gbp|nok|sek|dkk)(?:_?per_?)?kwh", 1000.0),
     ],
@@ -98,6 +100,10 @@ _OTHER_UNITS = (
     r"[(\[] ?(c?m|mm|ft|feet|m3|mm ?/ ?\w+|m ?(u\.|a\.?s\.?l|nn|aod|o\.?h).*|%|deg|°)[)\]]"
     r"|_(c?m|mm|ft|deg|mm_?d(ay)?)$"
 )
+# Only where a unit begins: in prose, "1000 m3/s" is a flow and not a unit.
+_MULTIPLE = r"(?:^|[(\[_]|(?<![a-z])(?:in|units?:)) ?[x×*]?(?:{}) ?(?:of |[x×*_] ?)?$"
+_MULTIPLES = {1e3: r"1[,.' ]?000s?|'000s?|10\^3|1e3|thousands?|tsd\.?", 1e6: r"10\^6|1e6|millions?|mio\.?"}
+_VOLUMES = r"(?:m|ft)\^?3|acre|" + word("gal|gallons|[mg]l|t?af")
 _CURRENCIES = {
     "EUR": r"euros?|eur", "GBP": "gbp|pence", "TRY": "try|tl", "PLN": "pln|zl", "CZK": "czk|kc", "RON": "ron|lei",
     "INR": "inr|rs", "JPY": "jpy|yen",
@@ -113,10 +119,22 @@ def check_kind(kind: str) -> None:
 
 
 def spelt_unit(kind: str, text: str) -> Unit | None:
-    text = re.sub(r"\b([km]) wh", r"\1wh", fold(text[:LONGEST_NAME]).replace("⁄", "/").replace("·", " "))
-    # A litre a second on each square kilometre is a yield, not a flow.
-    unit = next((unit for unit in _UNITS[kind] if re.search(word(unit.spelling) + r"(?![/. ]km)", text)), None)
-    return None if unit and kind == "power" and re.search(r"/ ?[kmg]wh|w[/_ ]?m\^?-?2", text) else unit
+    text = re.sub("10([³⁶])", r"10^\1", text[:LONGEST_NAME])  # folding alone would make 103 of it
+    text = re.sub(r"\b([km]) wh", r"\1wh", fold(text).replace("⁄", "/").replace("·", " "))
+    if kind == "power" and re.search(r"/ ?[kmg]wh|w[/_ ]?m\^?-?2", text):
+        return None
+    for unit in _UNITS[kind]:
+        # A litre a second on each square kilometre is a yield, not a flow.
+        if found := re.search(word(unit.spelling) + r"(?![/. ]km)", text):
+            return _multiplied(unit, text[: found.start()]) if kind in ("inflow", "power") else unit
+    return None
+
+
+def _multiplied(unit: Unit, before: str) -> Unit:
+    for times, spelling in _MULTIPLES.items():
+        if re.search(_MULTIPLE.format(spelling), before):
+            return replace(unit, name=f"{times:.0f} {unit.name}", factor=times * unit.factor)
+    return unit
 
 
 def given_unit(kind: str, text: str) -> Unit:
@@ -135,7 +153,9 @@ def has_other_unit(kind: str, text: str) -> bool:
     if spelt_unit(kind, text):
         return False
     others = any(spelt_unit(other, text) for other in _UNITS if other not in (kind, "ratio"))
-    return others or re.search(_OTHER_UNITS, fold(text)) is not None or (kind == "inflow" and "km" in fold(text))
+    return (
+        others or re.search(_OTHER_UNITS, fold(text)) is not None or (kind == "inflow" and says(text, f"km|{_VOLUMES}"))
+    )
 
 
 def spelt_currency(text: str) -> str | None:

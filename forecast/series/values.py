@@ -19,6 +19,7 @@ _SMALL_CODES = (-99.0, -99.9, -99.99, -777.0, -888.0, -8888.0)  # these could be
 _HIGH_CODES = (99.9, 999.0, 999.9, 9999.0, 9999.9, 99999.0, 99999.999, 999999.0, 9999999.0)
 _GAP_WORDS = r"lucke|luecke|m|ssn|dis|rat|mnt|bkw|fld|dry|zfl|pr|nd|n\.d\.?|nil|gap|no data|fehlt|\W*"
 _MARKED = r"^[<>~]? ?(.*?\d) ?(?:[AEPRBDaep*#?]{1,2}|\([A-Za-z]\)|_[A-Za-z:]+)?$"
+_CENTS = word("(euro)?cents?|pence") + "|_ore$"
 _UNIT_WORDS = word(r"units?|unite|einheit|enhet|unidade?|eenheid|yksikko") + "|einheit|unitcode|unitname|uom"
 
 
@@ -86,6 +87,10 @@ def find_unit(sheet: Sheet, column: str, values: np.ndarray, kind: str, source: 
         )
     if found := stated or _in_preamble(sheet.preamble, kind, bool(usual), source.column is not None) or usual:
         return found
+    # In capitals, CT is more likely a place or a clock.
+    if kind == "price" and (re.search(r"(?<![A-Za-z])[Cc]ts?(?![A-Za-z])|[øöØÖ]re\b", label) or says(label, _CENTS)):
+        notes.warn(f"column {column} names cents but no unit of energy, and is read per kWh; `unit` sets another.")
+        return unit_named(kind, "cents per kWh")
     unit = _by_size(kind, values)
     if kind != "ratio" and fold(column) != "price":
         notes.assume(f"column {column} names no unit and is read as {unit.name}; `unit` sets another.")

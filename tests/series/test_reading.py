@@ -94,6 +94,30 @@ def test_named_column_in_a_foreign_unit_needs_a_unit(read):
     assert same(read(text, "inflow", column="gage", unit="m3/s"), HOURS)
 
 
+def daily(header, values):
+    days = pd.date_range("2020-01-01", periods=len(values))
+    return f"date,{header}\n" + "".join(f"{day:%Y-%m-%d},{value}\n" for day, value in zip(days, values))
+
+
+def test_volumes_and_cents_are_not_taken_for_the_unit_inside(read):
+    assert read(daily("Tilsig (Mm3)", [8.64, 17.28, 8.64]), "inflow").values.tolist() == pytest.approx([100, 200, 100])
+    for header in ("Inflow (hm3/year)", "Inflow (1000 m3)", "inflow_acre_ft"):
+        with pytest.raises(InputError, match="`unit`"):
+            read(daily(header, [1, 2, 3]), "inflow")
+    for header in ("price_ct", "Pris (øre)", "Price in cents"):
+        cents = read(daily(header, [10, 11, 12]))
+        assert cents.values.tolist() == [100, 110, 120] and "per kWh" in cents.notes.warnings[0]
+    assert read(daily("Price CT", [10, 11, 12])).values.tolist() == [10, 11, 12]
+
+
+@pytest.mark.parametrize("factor", [1000, 35.3, 0.001])
+def test_a_change_of_unit_midway_is_warned_of_and_a_flood_is_not(read, factor):
+    usual = [10 + day % 7 for day in range(60)]
+    changed = read(daily("flow", usual + [factor * value for value in usual]), "inflow")
+    assert "2020-03-01" in changed.notes.warnings[0]
+    assert not read(daily("flow", [*usual, 900, 500, 200, 90, 40, *usual]), "inflow").notes.warnings
+
+
 def test_levels_are_not_joined_to_flows_of_other_days(read):
     text = " ID,PARAM,Date,Value,SYM\n" + "".join(f"08MF,{1 + (n > 9)},2024/01/{n:02},{n}.5,\n" for n in range(1, 20))
     assert read(text, "inflow").values.tolist() == [n + 0.5 for n in range(1, 10)]

@@ -123,6 +123,11 @@ def test_stored_numbers_come_back_to_the_last_bit(numbers):
     [
         ("inflow", "Q (m³/s)", 1), ("inflow", "Q [mÂ³/s]", 1), ("inflow", "flow m3 s-1", 1), ("inflow", "cumecs", 1),
         ("inflow", "Flow (ML/d)", 0.0115741), ("inflow", "q_cfs", 0.0283168), ("inflow", "ft^3/s", 0.0283168),
+        ("inflow", "Inflow (1000 m3/day)", 0.0115741), ("inflow", "Q [10³ m³/d]", 0.0115741),
+        ("inflow", "Q in 10^6 m3/d", 11.5741), ("inflow", "Flow (1000 cfs)", 28.3168), ("inflow", "Mm3/day", 11.5741),
+        ("inflow", "a flood of 1000 m3/s", 1), ("inflow", "hm3/year", None), ("power", "Output (1000 kW)", 1),
+        ("price", "EUR/100 kWh", 10), ("price", "EUR per 1000 kWh", 1), ("inflow", "q_103_m3s", 1),
+        ("inflow", "Design flood: 1000 m3/s", 1),
         ("inflow", "kcfs", 28.3168), ("inflow", "l/s", 0.001), ("inflow", "m3/h", 0.000277778),
         ("inflow", "MGD", 0.0438126), ("inflow", "acre-ft/day", 0.0142764), ("inflow", "mm/d", None),
         ("inflow", "l/s/km2", None), ("inflow", "m/s", None), ("price", "€/MWh", 1), ("price", "ct/kWh", 10),
