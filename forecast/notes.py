@@ -1,5 +1,6 @@
 """What a job assumed, and what it warns of."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 
@@ -23,3 +24,18 @@ class Notes:
             self.assume(prefix + text)
         for text in other.warnings:
             self.warn(prefix + text)
+
+    def absorb_each(self, each: Mapping[str, "Notes"]) -> None:
+        """What is said of all is said once; the rest names those of which it is said."""
+        for kind, say in (("assumptions", self.assume), ("warnings", self.warn)):
+            for text, names in owners(each.items(), kind).items():
+                say(text if len(names) == len(each) else f"{', '.join(names)}: {text}")
+
+
+def owners(each: Iterable[tuple[str, Notes]], kind: str) -> dict[str, list[str]]:
+    """For each of the "assumptions" or the "warnings", the names of those that have it."""
+    found: dict[str, list[str]] = {}
+    for name, notes in each:
+        for text in getattr(notes, kind):
+            found.setdefault(text, []).append(name)
+    return found

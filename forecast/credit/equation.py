@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from forecast.credit.terms import KINDS, Term
 from forecast.errors import InputError
@@ -28,6 +29,9 @@ class Equation:
             )
             for term, weights in zip(self.terms, self.weights)
         }
+
+    def chance(self, contributions: dict[str, np.ndarray]) -> np.ndarray:
+        return expit(sum(contributions.values(), self.intercept))
 
     def to_document(self) -> dict[str, Any]:
         names = {kind: name for name, kind in KINDS.items()}

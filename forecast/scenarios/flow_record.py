@@ -22,12 +22,12 @@ def flow_years(
     """The years in which every plant's record is whole, or nearly."""
     hourly, measured = {}, {}
     for name, values in records.items():
-        values = at_step(values.to_frame(), max(step_of(values.index), HOUR)).iloc[:, 0]
+        values = at_step(values, max(step_of(values.index), HOUR))
         values.index = values.index.floor("h")
         filled, count = fill_short_gaps(values, LONG_GAP)
         if count:
             notes.assume(f"{count} blank steps of flow at {name}, in gaps of up to 15 days, are bridged by lines.")
-        hourly[name], measured[name] = to_hours(filled, within_month), at_step(values.to_frame(), HOUR).iloc[:, 0]
+        hourly[name], measured[name] = to_hours(filled, within_month), at_step(values, HOUR)
         if (step := step_of(values.index)) > HOUR:
             how = "as peaked as on the river Hørte"
             if step == MONTH:
@@ -58,7 +58,7 @@ def to_hours(values: pd.Series, within_month: float | None = None, sharpening: f
     step = step_of(values.index)
     if step <= HOUR:
         return values
-    held = at_step(values.to_frame(), HOUR).iloc[:, 0]
+    held = at_step(values, HOUR)
     period = values.index.searchsorted(held.index, side="right") - 1
     hours, level = np.bincount(period), values.interpolate(limit_direction="both").to_numpy()
     volume = PchipInterpolator(np.append(0, hours.cumsum()), np.append(0, (level * hours).cumsum()))

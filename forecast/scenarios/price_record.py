@@ -69,7 +69,7 @@ class PriceYears:
 
 def price_years(values: pd.Series, notes: Notes) -> PriceYears:
     """Years are counted back from the end of the record, so that the latest prices always count."""
-    hourly = at_step(values.loc[: values.last_valid_index()].to_frame(), HOUR).iloc[:, 0]
+    hourly = at_step(values.loc[: values.last_valid_index()], HOUR)
     hourly.index = hourly.index.floor("h")
     hourly, filled = fill_short_gaps(hourly, 6 * HOUR)
     end, blocks = hourly.index[-1] + HOUR, {}

@@ -1,13 +1,16 @@
 """Series on an even grid of steps: changing the step, and filling short gaps."""
 
+from typing import TypeVar
+
 import numpy as np
 import pandas as pd
 
 from forecast.errors import InputError
-from forecast.series.clock import DAY, day_of, describe_step
+from forecast.series.clock import DAY, HOUR, day_of, describe_step
 from forecast.series.limits import MOST_STEPS
 
 MONTH = pd.Timedelta(days=30)
+Timed = TypeVar("Timed", pd.Series, pd.DataFrame)
 
 
 def step_of(index: pd.DatetimeIndex) -> pd.Timedelta:
@@ -24,7 +27,7 @@ def check_span(first: pd.Timestamp, last: pd.Timestamp, step: pd.Timedelta) -> N
         )
 
 
-def at_step(frame: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
+def at_step(frame: Timed, step: pd.Timedelta) -> Timed:
     """Means over longer steps, or each value held over shorter ones."""
     own = step_of(frame.index)
     if own == step:
@@ -46,6 +49,11 @@ def run_lengths(marked: np.ndarray) -> np.ndarray:
     """For each marked position the length of its run, and 0 elsewhere."""
     run = np.cumsum(~marked)
     return np.where(marked, np.bincount(run, weights=marked)[run], 0).astype(int)
+
+
+def longest_filled(kind: str) -> pd.Timedelta:
+    """A river changes slowly; prices and weather do not."""
+    return 2 * DAY if kind == "inflow" else 3 * HOUR
 
 
 def fill_short_gaps(values: pd.Series, longest: pd.Timedelta) -> tuple[pd.Series, int]:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 _PLAIN = str.maketrans({"ø": "o", "æ": "ae", "ı": "i", "ł": "l", "đ": "d", "–": "-", "—": "-", "−": "-"})
 
@@ -21,3 +22,9 @@ def word(pattern: str) -> str:
 
 def says(text: str, pattern: str) -> bool:
     return re.search(pattern, fold(text)) is not None
+
+
+def split_names(given: str | Iterable[str]) -> tuple[str, ...]:
+    """From "a, b" or from a list."""
+    names = given.split(",") if isinstance(given, str) else given
+    return tuple(name.strip() for name in names if name.strip())

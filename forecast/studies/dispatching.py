@@ -19,10 +19,11 @@ from forecast.files import PathLike, add_input, fingerprint
 from forecast.notes import Notes
 from forecast.scenarios.scenario_set import ScenarioSet
 from forecast.series.clock import DAY, DayLike, day_of, day_start, parse_day, parse_time
-from forecast.studies.gauges import Level, starting_state
+from forecast.studies.gauges import ByPlant, starting_state
 from forecast.studies.outlooks import Forecasts, forecast_readings, forecasts
+from forecast.studies.payments import payment
 from forecast.studies.project import Project, load_project
-from forecast.studies.records import payment, records
+from forecast.studies.records import records
 from forecast.studies.results import Options, Result, Settings
 from forecast.studies.sales import committed, read_sold
 from forecast.studies.scenario_files import covering_day, read_scenarios
@@ -63,7 +64,7 @@ class Dispatch(Result):
 
 def plan_dispatch(
     project: PathLike | Project, *, hindsight: bool = False, day: DayLike | None = None, count: int = 200,
-    scenarios: PathLike | None = None, level: Level = None, flow: Level = None, sold: PathLike | None = None,
+    scenarios: PathLike | None = None, level: ByPlant = None, flow: ByPlant = None, sold: PathLike | None = None,
     now: str | dt.datetime | None = None, start: DayLike | None = None, end: DayLike | None = None,
     **settings: Unpack[Settings],
 ) -> Dispatch:  # fmt: skip

@@ -3,6 +3,7 @@
 from typing import Any, TypedDict
 
 from forecast.series.source import Files, Source, listed_files
+from forecast.series.words import split_names
 from forecast.studies.results import Options, Settings
 
 
@@ -31,8 +32,7 @@ def split_keywords(file: Files, keywords: Any) -> tuple[Source, Options]:
         key: value for key, value in keywords.items() if key in FileOptions.__annotations__ and value is not None
     }
     for key in {"known", "observed"} & reading.keys():
-        names = reading[key].split(",") if isinstance(reading[key], str) else reading[key]
-        reading[key] = tuple(name.strip() for name in names if name.strip())
+        reading[key] = split_names(reading[key])
     first, *more = listed_files(file)
     options = Options(**{key: value for key, value in keywords.items() if key not in FileOptions.__annotations__})
     return Source(first, more_files=tuple(map(str, more)), **reading), options

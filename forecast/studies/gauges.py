@@ -11,10 +11,10 @@ from forecast.notes import Notes
 from forecast.studies.project import Project
 from forecast.studies.site import Site
 
-Level = float | Mapping[str, float] | None
+ByPlant = float | Mapping[str, float] | None
 
 
-def starting_state(project: Project, site: Site, level: Level, flow: Level, notes: Notes) -> State:
+def starting_state(project: Project, site: Site, level: ByPlant, flow: ByPlant, notes: Notes) -> State:
     """Without readings: at the start levels, with the units stopped."""
     state, levels = State.at_rest(site.start_m3.copy()), _by_plant(project, site, level, "--level")
     for index, value in levels.items():
@@ -49,7 +49,7 @@ def starting_state(project: Project, site: Site, level: Level, flow: Level, note
     return state
 
 
-def _by_plant(project: Project, site: Site, given: Level, option: str) -> dict[int, float]:
+def _by_plant(project: Project, site: Site, given: ByPlant, option: str) -> dict[int, float]:
     names = [plant.name for plant in site.plants]
     if given is None:
         return {}

@@ -7,16 +7,13 @@ import numpy as np
 import pandas as pd
 
 from forecast.notes import Notes
-from forecast.series.clock import DAY, HOUR, describe_step
-from forecast.series.grid import fill_short_gaps, run_lengths
+from forecast.series.clock import HOUR, describe_step
+from forecast.series.grid import fill_short_gaps, longest_filled, run_lengths
 from forecast.series.reading import VALUE, Reading, read_series
 from forecast.series.source import Files
 from forecast.series.units import INSIDE
 from forecast.studies.file_options import FileOptions, split_keywords
 from forecast.studies.results import Result
-
-# A river changes slowly; prices and weather do not.
-_LONGEST_FILLED, _LONGEST_FILLED_FLOW = 3 * HOUR, 2 * DAY
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,7 +64,7 @@ def read(file: Files, kind: str, **options: Unpack[FileOptions]) -> Read:
     reading, notes = read_series(split_keywords(file, options)[0], kind), Notes()
     notes.absorb(reading.notes)
     values = reading.values[: reading.values.last_valid_index()]
-    longest = _LONGEST_FILLED_FLOW if kind == "inflow" else _LONGEST_FILLED
+    longest = longest_filled(kind)
     series, filled = fill_short_gaps(values, longest)
     blank = values.isna().to_numpy()
     starts = blank & ~np.r_[False, blank[:-1]]

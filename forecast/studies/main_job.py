@@ -8,10 +8,12 @@ import pandas as pd
 from forecast.files import PathLike
 from forecast.notes import Notes
 from forecast.series.clock import DayLike
+from forecast.studies.appraisal.briefing import Briefing
+from forecast.studies.appraisal.case import Brief
 from forecast.studies.appraisal.findings import Findings, findings
-from forecast.studies.appraisal.job import Appraisal, Brief, Briefing, assemble, worthwhile_jobs
+from forecast.studies.appraisal.job import Appraisal, assemble, worthwhile_jobs
 from forecast.studies.dispatching import Dispatch, plan_dispatch
-from forecast.studies.gauges import Level
+from forecast.studies.gauges import ByPlant
 from forecast.studies.outlooks import forecast_readings, obstacle
 from forecast.studies.project import Project, load_project
 from forecast.studies.results import Options, Result, Settings
@@ -52,7 +54,7 @@ class Run(Result):
 
 
 def run(
-    project: PathLike | Project, *, day: DayLike | None = None, level: Level = None, flow: Level = None,
+    project: PathLike | Project, *, day: DayLike | None = None, level: ByPlant = None, flow: ByPlant = None,
     count: int = 200, lifetimes: int | None = None, scheduler: str | None = None, **settings: Unpack[Settings],
 ) -> Run:  # fmt: skip
     """Everything that the project file allows: tomorrow's schedule over `count` scenarios, appraisal and score."""
@@ -83,6 +85,7 @@ def run(
     together = Notes()
     for stage in (dispatch, appraisal, score):
         together.absorb(stage.notes if stage else Notes())
+    together.absorb(notes)
     return Run(
         name=loaded.file.name, currency=loaded.file.currency, timezone=loaded.file.timezone,
         models=dispatch.details["models"] if dispatch else [], dispatch=dispatch, appraisal=appraisal, score=score,

@@ -13,8 +13,9 @@ from forecast.scenarios.scenario_set import ScenarioSet
 from forecast.series.clock import DAY, HOUR, DayLike, day_of, day_start, day_steps, describe_step, parse_day
 from forecast.series.grid import at_step, last_price_day
 from forecast.series.reading import Reading
+from forecast.studies.payments import payment
 from forecast.studies.project import Project
-from forecast.studies.records import payment, step_for
+from forecast.studies.records import step_for
 from forecast.studies.results import Options
 from forecast.studies.training import Trained, hidden_from, project_forecaster, project_models, series_key
 
@@ -73,7 +74,7 @@ class Forecasts:
 
 def recorded_on(values: pd.Series, times: pd.DatetimeIndex, step: pd.Timedelta) -> np.ndarray:
     """The latest value at each time; gaps are bridged from the past alone."""
-    return at_step(values.to_frame(), step).iloc[:, 0].ffill().reindex(times, method="ffill").to_numpy()
+    return at_step(values, step).ffill().reindex(times, method="ffill").to_numpy()
 
 
 def forecasts(
@@ -122,8 +123,7 @@ def _check_recent(project: Project, reading: Reading, values: pd.Series, cut: pd
     if age > _OLDEST_READING:
         raise project.error(
             f"{where} has no flow after {values.last_valid_index():%Y-%m-%d %H:%M} UTC, {age / HOUR:.0f} "
-            "hours before it "
-            "is needed. Add newer readings, or choose another day."
+            "hours before it is needed. Add newer readings, or choose another day."
         )
     if age > 24 * HOUR:
         notes.warn(f"{where}: the last flow reading is {age / HOUR:.0f} hours old, and the forecast starts from it.")

@@ -1,6 +1,5 @@
 """A checked project file, its variants, and the series that it names."""
 
-import copy
 import hashlib
 import os
 import re
@@ -11,16 +10,16 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from forecast.errors import InputError, located, nearest
+from forecast.errors import InputError, located
 from forecast.files import PathLike, add_input, decode, read_bytes
 from forecast.notes import Notes
 from forecast.series.reading import Reading, Source, read_series
 from forecast.series.units import spelt_currency
+from forecast.studies.overrides import overridden
 from forecast.studies.schema.market import SeriesFile
 from forecast.studies.schema.messages import explain
 from forecast.studies.schema.plant import Hydro
 from forecast.studies.schema.project import FORMAT, ProjectFile
-from forecast.studies.schema.revenue import SCHEME_KEYS
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ class Project:
         """This project with keys replaced by dotted path; a value of None removes a key."""
         draft = replace(self, variant=name, overrides=())
         with located(draft.where):
-            raw = _merged(self.raw, overrides)
+            raw = overridden(self.raw, overrides)
             return replace(draft, raw=raw, file=_checked(raw))
 
     def variants(self) -> list["Project"]:
@@ -160,44 +159,3 @@ def _checked(raw: dict[str, Any]) -> ProjectFile:
     if len(set(names)) < len(names):
         raise InputError(f"plant.name {max(names, key=names.count)!r} is used twice. Give each plant its own.")
     return file
-
-
-def _merged(base: Any, overrides: Any) -> Any:
-    if not isinstance(overrides, dict) or not isinstance(base, dict):
-        return copy.deepcopy(overrides)
-    merged = dict(base)
-    for dotted, value in overrides.items():
-        key, _, rest = dotted.partition(".")
-        value = {rest: value} if rest else value
-        if value is None:
-            merged.pop(key, None)
-        elif key == "plant" and isinstance(merged.get(key), list) and isinstance(value, dict):
-            merged[key] = _merged_plants(merged[key], value)
-        else:
-            # Another scheme does not inherit the old one's price and term.
-            old = merged.get(key, {})
-            if key == "revenue" and isinstance(value, dict) and isinstance(old, dict) and "scheme" in value:
-                refused = _refused_keys(value["scheme"])
-                old = {k: v for k, v in old.items() if k not in refused}
-            merged[key] = _merged(old, value)
-    return merged
-
-
-def _refused_keys(scheme: Any) -> set[str]:
-    if scheme == "market":
-        return {*SCHEME_KEYS, "pool", "volume_mwh"}
-    return {key for key, users in (("pool", ("mre",)), ("volume_mwh", ("contract", "mre"))) if scheme not in users}
-
-
-def _merged_plants(plants: list[dict[str, Any]], overrides: dict[str, Any]) -> list[dict[str, Any]]:
-    """`plant.KEY` for the only plant, and `plant.NAME.KEY` for one of several."""
-    plants, names = list(plants), [plant["name"] for plant in plants]
-    for dotted, value in overrides.items():
-        name, _, rest = dotted.partition(".")
-        if name in names and (rest or isinstance(value, dict)):
-            plants[names.index(name)] = _merged(plants[names.index(name)], {rest: value} if rest else value)
-        elif len(plants) == 1:
-            plants[0] = _merged(plants[0], {dotted: value})
-        else:
-            raise InputError(f"plant.{name} does not say which plant. Write plant.NAME.{name}. {nearest(name, names)}")
-    return plants

@@ -6,42 +6,11 @@ import numpy as np
 import pandas as pd
 
 from forecast.notes import Notes
-from forecast.series.clock import HOUR, DayLike, day_start, describe_step, parse_day
-from forecast.series.grid import at_step, fill_short_gaps
+from forecast.series.clock import DAY, HOUR, DayLike, day_start, describe_step, parse_day
+from forecast.series.grid import at_step, fill_short_gaps, longest_filled
 from forecast.series.reading import Reading
+from forecast.studies.payments import payment
 from forecast.studies.project import Project
-
-LONGEST_FILLED = {"price": 3 * HOUR, "inflow": 48 * HOUR, "power": 3 * HOUR}
-
-
-@dataclass(frozen=True)
-class Payment:
-    """What a MWh earns in operating year 1: `added`, on top of the market price if the plant is `on_market`."""
-
-    on_market: bool
-    added: float
-
-    def of(self, market_price: np.ndarray) -> np.ndarray:
-        return market_price * self.on_market + self.added
-
-
-def payment(project: Project, notes: Notes) -> Payment:
-    revenue, certificates = project.file.revenue, project.file.support.certificates
-    price, added = revenue.price_per_mwh or 0.0, certificates.price_per_mwh if certificates else 0.0
-    on_market = revenue.scheme in ("market", "premium")
-    if revenue.scheme == "contract" or (revenue.scheme, revenue.reference) == ("cfd", "yearly"):
-        notes.assume("the plant is run for the market price; what its contract adds to that is not in these revenues.")
-        on_market, price = True, 0.0
-    elif revenue.pool is not None and revenue.scheme == "mre":
-        notes.assume("in the pool one more MWh earns the TEO; the contract and allocation are not in these revenues.")
-        price = max(revenue.pool.teo_per_mwh, 0.01)  # at nothing, the plan would be to spill
-    found = Payment(on_market, price + added)
-    if found.added:
-        notes.assume(
-            f"each MWh is paid {found.added:g}{' on top of the market price' * found.on_market}, as in "
-            "operating year 1."
-        )
-    return found
 
 
 @dataclass(frozen=True)
@@ -72,11 +41,11 @@ def records(project: Project, notes: Notes, start: DayLike | None = None, end: D
         f"{r.source.file.name} runs from {r.frame.index[0]:%Y-%m-%d} to {r.end - r.step:%Y-%m-%d}" for r in readings
     )
     if start is not None:
-        if day_start(parse_day(start, "--from"), zone) < first - 24 * HOUR:
+        if day_start(parse_day(start, "--from"), zone) < first - DAY:
             raise project.error(f"--from is {start}, before the series begin: {spans}. Give a later day.")
         first = max(first, day_start(parse_day(start, "--from"), zone))
     if end is not None:
-        last = min(last, day_start(parse_day(end, "--to") + 24 * HOUR, zone))
+        last = min(last, day_start(parse_day(end, "--to") + DAY, zone))
     grid = (price or readings[0]).frame.index[0]
     times = pd.date_range(first + (grid - first) % step, last - step, freq=step)
     if not len(times):
@@ -91,14 +60,14 @@ def on_times(
     project: Project, reading: Reading, times: pd.DatetimeIndex, step: pd.Timedelta, notes: Notes
 ) -> np.ndarray:
     """The reading at each of `times`, with short gaps filled. A long gap is an error."""
-    name, values = reading.source.file.name, at_step(reading.values.to_frame(), step).iloc[:, 0]
-    filled = fill_short_gaps(values, LONGEST_FILLED[reading.kind])[0].reindex(
+    name, values = reading.source.file.name, at_step(reading.values, step)
+    filled = fill_short_gaps(values, longest_filled(reading.kind))[0].reindex(
         times, method="ffill", tolerance=step - HOUR / 3600
     )
     if filled.isna().any():
         raise project.error(
             f"{name} has no values from {filled.index[filled.isna()][0]:%Y-%m-%d %H:%M} UTC, for longer than the "
-            f"{LONGEST_FILLED[reading.kind] / HOUR:g} hours that are filled. Fill the gap, or avoid it with "
+            f"{longest_filled(reading.kind) / HOUR:g} hours that are filled. Fill the gap, or avoid it with "
             "--from and --to."
         )
     if count := int(values[times[0] : times[-1]].isna().sum()):

@@ -16,8 +16,8 @@ from forecast.series.clock import DAY, HOUR, DayLike, day_of, day_steps, parse_d
 from forecast.studies.appraisal.history import PRICE, draw_for, given_correlations, load_records
 from forecast.studies.appraisal.market import expected_prices
 from forecast.studies.outlooks import HORIZON_DAYS, forecast_readings, forecasts
+from forecast.studies.payments import payment
 from forecast.studies.project import Project, load_project
-from forecast.studies.records import payment
 from forecast.studies.results import Options, Result, Settings
 from forecast.studies.site import build_site
 from forecast.studies.weather_days import weather_end, weather_scenarios

@@ -12,8 +12,9 @@ from forecast.errors import located, nearest
 from forecast.files import PathLike
 from forecast.notes import Notes
 from forecast.series.clock import DayLike
+from forecast.studies.payments import payment
 from forecast.studies.project import Project, load_project
-from forecast.studies.records import Records, on_times, payment, records
+from forecast.studies.records import Records, on_times, records
 from forecast.studies.results import Options, Result
 from forecast.studies.site import Site, build_site
 

@@ -122,8 +122,7 @@ def _reservoir(section: Hydro) -> Reservoir:
         raise InputError(
             f"plant.head_m is {section.head_m:g}, no more than the reservoir's range ({depth:g} m) and head_loss_m "
             f"({section.head_loss_m:g} m), which puts the tailwater above the reservoir. Give the drop "
-            "from max_level_m "
-            "to the tailwater."
+            "from max_level_m to the tailwater."
         )
     if (
         lake is not None
@@ -159,8 +158,7 @@ def _plant(section: Hydro, notes: Notes) -> HydroPlant:
     elif points[0][0] > section.min_load or points[-1][0] < 1:
         notes.warn(
             f"{section.name}: the efficiency points cover loads of {points[0][0]:g} to {points[-1][0]:g}, and "
-            "are held level "
-            f"beyond, from {section.min_load:g} to 1. Set min_load, or add points."
+            f"are held level beyond, from {section.min_load:g} to 1. Set min_load, or add points."
         )
     plant = HydroPlant(
         section.name, section.capacity_mw, section.head_m, section.max_flow_m3s, points, section.units,

@@ -14,8 +14,10 @@ from forecast.scenarios.scenario_set import ScenarioSet
 from forecast.series.clock import DAY, HOUR
 from forecast.series.grid import at_step
 from forecast.series.reading import Reading
+from forecast.studies.outlooks import forecast_readings
+from forecast.studies.payments import Payment, payment
 from forecast.studies.project import Project
-from forecast.studies.records import Payment, on_times, payment
+from forecast.studies.records import on_times
 from forecast.studies.site import Site
 
 _PAST_YEARS = 8
@@ -35,8 +37,7 @@ class Trading:
     @classmethod
     def of(cls, project: Project, site: Site, notes: Notes) -> "Trading":
         paid, market = payment(project, notes), project.file.market
-        readings = {f"inflow_{name}": reading for name, reading in project.inflows(notes).items()}
-        readings |= {"price": project.price(notes)} if paid.on_market else {}
+        readings = forecast_readings(project, notes)
         hourly = pd.DataFrame({name: _hourly(reading.values) for name, reading in readings.items()}).asfreq("h")
         spreads = None
         _warn_of_slips(site, readings, notes)
@@ -166,5 +167,5 @@ def _warn_of_slips(site: Site, readings: dict[str, Reading], notes: Notes) -> No
 
 
 def _hourly(values: pd.Series) -> pd.Series:
-    hourly = at_step(values.to_frame(), HOUR).iloc[:, 0]
+    hourly = at_step(values, HOUR)
     return hourly.set_axis(hourly.index.floor("h"))

@@ -107,7 +107,7 @@ def assemble(
 ) -> Appraisal:  # fmt: skip
     """Rank the variants by mean NPV. They share their draws, so each lifetime is a fair contest."""
     names = [one.figures["name"] for one in found]
-    absorb_each(notes, dict(zip(names, (one.notes for one in found))))
+    notes.absorb_each(dict(zip(names, (one.notes for one in found))))
     notes.assume("NPV and IRR are on after-tax equity flows, valued at the first outlay; all amounts are nominal.")
     npv = np.array([one.lifetimes["npv"] for one in found])
     wins, ranks = npv == npv.max(axis=0), np.argsort(np.argsort(-npv.mean(axis=1), kind="stable")) + 1
@@ -132,17 +132,6 @@ def assemble(
         correlations=history.correlations, flow_duration=duration, sizes=sizes, notes=notes,
         inputs=project.fingerprints(), seed=seed,
     )  # fmt: skip
-
-
-def absorb_each(notes: Notes, each: dict[str, Notes]) -> None:
-    """What is said of all is said once; the rest names those of which it is said."""
-    for kind, say in (("assumptions", notes.assume), ("warnings", notes.warn)):
-        speakers: dict[str, list[str]] = {}
-        for name, own in each.items():
-            for text in getattr(own, kind):
-                speakers.setdefault(text, []).append(name)
-        for text, names in speakers.items():
-            say(text if len(names) == len(each) else f"{', '.join(names)}: {text}")
 
 
 def _mean_npv(brief: Brief) -> float:

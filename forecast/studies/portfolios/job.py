@@ -15,7 +15,7 @@ from forecast.portfolio.bounds import Bounds
 from forecast.portfolio.frontiers import POINTS, described, frontiers
 from forecast.portfolio.markowitz import Markowitz
 from forecast.studies.appraisal.briefing import Briefing
-from forecast.studies.appraisal.job import absorb_each, worthwhile_jobs
+from forecast.studies.appraisal.job import worthwhile_jobs
 from forecast.studies.portfolios.holdings import AS_GIVEN, MEASURES, Holding, holding
 from forecast.studies.portfolios.limits import Weights, bounds_of
 from forecast.studies.portfolios.together import Pairs, briefs_together, check_names
@@ -102,7 +102,7 @@ def build_portfolio(
     holdings = list(in_parallel(work, briefs, worthwhile_jobs(briefs, options), scheduler, "Appraising"))
     for name, one in zip(names, holdings):
         each[name].absorb(one.notes)
-    absorb_each(notes, each)
+    notes.absorb_each(each)
     _explain(loaded, measure, notes)
 
     bounds = bounds_of(loaded, min_weight, max_weight, budget, holdings, notes)

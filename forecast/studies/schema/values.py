@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from forecast.series.clock import check_zone
+from forecast.series.words import split_names
 
 
 class Section(BaseModel):
@@ -25,7 +26,7 @@ def fraction(value: Any, largest_bare: float) -> float:
 
 
 def _one_or_many(value: Any) -> Any:
-    return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
+    return split_names(value) if isinstance(value, str) else value
 
 
 def _twelve(value: Any) -> Any:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from forecast.credit.assessment import lacking
 from forecast.files import add_input
-from forecast.notes import Notes
+from forecast.notes import Notes, owners
 from forecast.studies.schema.project import ProjectFile
 from forecast.studies.scoring.batch import Batch, Failure, Outcome
 from forecast.studies.scoring.explanations import EMPTY
@@ -62,12 +62,9 @@ def _row(outcome: Outcome) -> dict[str, Any]:
 def _gather_notes(projects: list[ProjectScore], labels: list[str], notes: Notes) -> None:
     """Each note once, with whom it is for, and the commonest first. Each project keeps all of its own."""
     for kind, say in (("assumptions", notes.assume), ("warnings", notes.warn)):
-        owners: dict[str, list[str]] = {}
-        for label, project in zip(labels, projects):
-            for text in getattr(project.notes, kind):
-                if not text.startswith(EMPTY):  # the book says that for all
-                    owners.setdefault(text, []).append(label)
-        ordered = sorted(owners.items(), key=lambda item: -len(item[1]))
+        said = owners(zip(labels, (project.notes for project in projects)), kind).items()
+        # The book says for all which columns are empty.
+        ordered = sorted((item for item in said if not item[0].startswith(EMPTY)), key=lambda item: -len(item[1]))
         for text, names in ordered[:_MOST_NOTES]:
             whose = names[0] + f" and {len(names) - 1} more" * (len(names) > 1)
             say(text if len(names) == len(projects) else f"{whose}: {text}")

@@ -182,7 +182,7 @@ def _scored(
     if warnings.texts[0]:
         notes.warn(warnings.texts[0])
     parts = scorer.equation.contributions(table)
-    return scorer.pipeline.predict_proba(table)[:, 1], {name: float(p[0]) for name, p in parts.items()}
+    return scorer.equation.chance(parts), {name: float(p[0]) for name, p in parts.items()}
 
 
 def _years(flows: CashFlows) -> pd.DataFrame:

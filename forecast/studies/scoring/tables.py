@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from scipy.special import expit
 
 from forecast.credit.assessment import AMOUNTS, EXPOSURE, assess, lacking
 from forecast.credit.checks import Remarks, check_exposure, check_indicators
@@ -104,7 +103,7 @@ class TableScorer:
         failed = errors.marked
         with np.errstate(all="ignore"):  # a failed row may hold anything
             parts = self.scorer.equation.contributions(table) if self.terms else {}
-            chance = expit(sum(parts.values(), self.scorer.equation.intercept)) if parts else table["pd"].to_numpy()
+            chance = self.scorer.equation.chance(parts) if parts else table["pd"].to_numpy()
             errors.add(np.isnan(chance) & ~failed, "pd", None, "cannot be worked out from numbers this large.")
             found: dict[str, Any] = assess(np.where(failed, np.nan, chance), exposure, maturity=self.maturity)
         found |= {f"contribution_{name}": np.where(failed, np.nan, part) for name, part in parts.items()}

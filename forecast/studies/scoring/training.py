@@ -22,6 +22,7 @@ from forecast.errors import InputError
 from forecast.files import PathLike, fingerprint
 from forecast.models.store import Entry, Store
 from forecast.notes import Notes
+from forecast.series.words import split_names
 from forecast.studies.results import Options, Result, Settings, plain
 from forecast.studies.scoring.loan_history import LoanHistory, read_history
 from forecast.studies.scoring.sources import where
@@ -78,7 +79,7 @@ def train_scorer(
     check_method(method)
     if (stored := store.versions(name)) and (kind := stored[0].manifest().get("kind")) != KIND:
         raise InputError(f"{name} is the name of a model of {kind} in {store.folder}. Choose another --name.")
-    history = read_history(source, label, default, _names(columns), _names(exclude), sheet, notes)
+    history = read_history(source, label, default, split_names(columns), split_names(exclude), sheet, notes)
     defaults, rows = int(history.outcomes.sum()), len(history.outcomes)
     if (fewer := min(defaults, rows - defaults)) < _FEWEST:
         raise InputError(
@@ -101,10 +102,6 @@ def train_scorer(
     manifest = about | {"seed": options.seed, "method": scorer.method_, "scores": scores, "inputs": inputs}
     files = scorer_files(equation_of(scorer.pipeline_)) | {_EVIDENCE: json.dumps(plain(evidence), indent=1).encode()}
     return _result(store.add(name, manifest, files), store, "trained", inputs, notes)
-
-
-def _names(given: str | Sequence[str]) -> list[str]:
-    return [name.strip() for name in given.split(",") if name.strip()] if isinstance(given, str) else list(given)
 
 
 def _content(history: LoanHistory) -> str:
