@@ -25,19 +25,10 @@ for kind, file, options, zone in UNSEEN:
     frame = read_series(Source(reference() / "data" / file, **options), kind).frame
     frame = at_step(frame, HOUR) if kind == "inflow" else frame
     first, last = frame.index[0].ceil("D"), frame.index[-1] - 85 * DAY
-    ratios = {True: [], False: []}
+    ratios = []
     for begin in (first + ((last - first) * share).floor("D") for share in (0.1, 0.5, 1.0)):
-        for starter, found in ratios.items():
-            model = FORECASTERS[kind](timezone=zone, starter=starter, effort=1.0 if starter else 0.5)
-            rolling = evaluation.roll(model, frame[begin : begin + 84 * DAY], begin + 56 * DAY, rivals=False)
-            scores = evaluation.scores(rolling, kind)
-            found.append(scores["mae"] / scores["baselines"]["naive"])
-    print(
-        file,
-        *options.values(),
-        "starter",
-        np.round(ratios[True], 2),
-        "from scratch",
-        np.round(ratios[False], 2),
-        flush=True,
-    )
+        model = FORECASTERS[kind](timezone=zone)
+        rolling = evaluation.roll(model, frame[begin : begin + 84 * DAY], begin + 56 * DAY, rivals=False)
+        scores = evaluation.scores(rolling, kind)
+        ratios.append(scores["mae"] / scores["baselines"]["naive"])
+    print(file, *options.values(), np.round(ratios, 2), flush=True)

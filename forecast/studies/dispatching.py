@@ -156,6 +156,8 @@ def _ahead(
         needed = steps.start if now is None else steps.stop
         problems = committed(problems, times, step, sales, needed, Path(str(sold)))
         notes.assume(f"the plan starts at {times[0].tz_convert(zone):%Y-%m-%d %H:%M} ({zone}), and so does --level.")
+        if not needed:
+            notes.warn("--sold is not used, as the flow readings reach the delivery day. --now plans within a day.")
     notes.assume("water left after the forecast's horizon is valued on past years' inflow and recent prices.")
     details: dict[str, Any] = {"day": f"{delivery:%Y-%m-%d}", "scenarios": len(paths.weight)}
     if now is None:
