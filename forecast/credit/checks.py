@@ -62,12 +62,14 @@ def check_indicators(
     *, typed: bool = True, unread: dict[str, np.ndarray] | None = None,
 ) -> None:  # fmt: skip
     """Only `typed` values can be slips of the unit. `unread` marks the NaN that do not stand for a blank."""
+    empty = np.ones(len(table), bool)
     for term in terms:
         name, cells = term.name, table[term.name]
         if isinstance(term, Classes):
             unseen = class_places(cells, [term.base, *term.words, *term.rare]) < 0
             remark = f"not a class that the scorer was fitted on, and is scored as {term.base or 'a blank'}."
             warnings.add(unseen, name, cells.astype(object).fillna(""), remark)
+            empty &= class_places(cells, [""]) == 0
             continue
         if isinstance(term, Grade):
             places = term.places(cells)
@@ -83,10 +85,13 @@ def check_indicators(
             if typed and name == "irr_pct" and high > 5:
                 remark = "probably a fraction, but is read as per cent. Write 12 for 12%."
                 warnings.add((np.abs(values) < 1) & (values != 0), name, cells, remark)
+        empty &= blank
         if term.fill is None:
             errors.add(blank, name, None, "is blank. Fill it in.")
         elif not term.marks_blank:
             warnings.add(blank, name, None, "is blank, and is scored as its median in the training data.")
+    if terms:  # a fitted scorer fills blanks in, and would give the medians' probability to a heading or a subtotal
+        errors.add(empty & ~errors.marked, "the row", None, "has no indicator at all. Fill it in, or remove it.")
 
 
 def check_exposure(table: pd.DataFrame, errors: Remarks, warnings: Remarks) -> None:

@@ -20,8 +20,8 @@ def construction_growth(rate: float, construction_years: int) -> float:
     return float(np.mean((1 + rate) ** np.arange(max(construction_years, 1))))
 
 
-def plan_loan(debt: Debt, capex: float, construction_years: int, ebitda: np.ndarray) -> Loan:
-    """The schedule agreed before anything is known; only sculpted debt looks at the base case's `ebitda`."""
+def plan_loan(debt: Debt, capex: float, construction_years: int, ebitda: np.ndarray, delay_years: int = 0) -> Loan:
+    """The schedule agreed before anything is known; only sculpted debt looks at the base case's `ebitda` and delay."""
     years, drawn = np.arange(1, len(ebitda) + 1), debt.share * capex
     repaying = (years > debt.grace_years) & (years <= debt.tenor_years)
     if debt.repayment == "equal_principal":
@@ -31,7 +31,9 @@ def plan_loan(debt: Debt, capex: float, construction_years: int, ebitda: np.ndar
     for year in range(debt.tenor_years, 0, -1):
         owed[year - 1] = (owed[year] + service[year - 1]) / (1 + debt.rate) if repaying[year - 1] else owed[year]
     if debt.repayment == "sculpted":
-        drawn = min(drawn, owed[0] / construction_growth(debt.rate, construction_years))
+        drawn = min(
+            drawn, owed[0] / construction_growth(debt.rate, construction_years) / (1 + debt.rate) ** delay_years
+        )
     return Loan(drawn, owed / owed[0] if owed[0] else owed)
 
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+USUAL_TARGET_DSCR = 1.3
+
 
 @dataclass(frozen=True)
 class Debt:

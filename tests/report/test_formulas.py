@@ -57,7 +57,7 @@ def random_case(random):
     lifetimes = scheme.lifetimes(outputs, price, np.ones((1, life)))
     lifetimes = type(lifetimes)(**vars(lifetimes) | {"capex_factor": 1 + maybe(0.2), "delay_years": years(3) - 1})
     revenue, opex = operations(terms, lifetimes)
-    loan = plan_loan(debt, terms.capex, terms.construction_years, (revenue - opex)[0])
+    loan = plan_loan(debt, terms.capex, terms.construction_years, (revenue - opex)[0], lifetimes.delay_years)
     file = SimpleNamespace(
         finance=SimpleNamespace(energy_loss=maybe(0.05)),
         revenue=SimpleNamespace(price_growth=maybe(0.04)),

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from forecast.finance.terms import USUAL_TARGET_DSCR
 from forecast.report import charts
 from forecast.report.charts import ADVERSE, GREY, INK, LIGHT, MAIN, OTHER, PRICE
 from forecast.report.pages.value import is_certain, of_best
@@ -38,7 +39,7 @@ def cash_flow_section(result: "Appraisal") -> Section:
         f"{number(best['base_case']['min_dscr'], 2)}."
     )
     if exists(best["p90_debt"]):
-        target = result.base_cases[best["name"]].terms.debt.target_dscr or 1.3
+        target = result.base_cases[best["name"]].terms.debt.target_dscr or USUAL_TARGET_DSCR
         carried = amount(best["p90_debt"], money)
         lead += f" With P90 energy in every year, a sculpted loan of {carried} would keep a DSCR of {target:.2f}."
     columns = {"p50": "Value"} if is_certain(result) else {"mean": "Mean", "p90": "P90", "p50": "P50", "p10": "P10"}

@@ -92,8 +92,9 @@ def pairs_table(pairs: pd.DataFrame | None) -> Table | None:
         ]
         for row in pairs.head(_MOST_ROWS).itertuples()
     ]
-    caption = f"The first {len(rows)} of {len(pairs):,} pairs." * (len(rows) < len(pairs))
-    header = ["Pair", "Months shared", "Fitted", "Simulated"]
+    caption = "A month is used if both records have it, and each has the same month of another year to compare it with."
+    caption += f" These are the first {len(rows)} of {len(pairs):,} pairs." * (len(rows) < len(pairs))
+    header = ["Pair", "Months used", "Fitted", "Simulated"]
     return Table("Correlation between the records", header, rows, caption, folded=len(rows) > 6)
 
 

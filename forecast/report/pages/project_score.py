@@ -8,6 +8,7 @@ import numpy as np
 from forecast.report import charts
 from forecast.report.parts import Chart, Key, Page, Section, Table
 from forecast.report.wording import amount, capital, chance, exists, in_parts, number, percent, rounded
+from forecast.studies.scoring.stored import PUBLISHED
 
 if TYPE_CHECKING:
     from forecast.studies.scoring.projects import ProjectScore
@@ -52,7 +53,7 @@ def page(score: "ProjectScore") -> Page:
     answer = (
         f"The scorer puts the probability of default at {chance(row['pd'])}, in the rating band {row['rating_band']}"
     )
-    answer += "; that is expert opinion, with no stated horizon." if "published" in score.model else "."
+    answer += "; that is expert opinion, with no stated horizon." if score.model == PUBLISHED else "."
     if exists(row["economic_capital"]):
         exposure, needed = amount(row["ead"], money), amount(row["economic_capital"], money)
         answer += f" An exposure of {exposure} needs {needed} of economic capital."

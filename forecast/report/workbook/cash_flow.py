@@ -60,7 +60,8 @@ def _debt(cases: Cases) -> Blocks:
     growth = "SUMPRODUCT(building[:] * (1 + debt_rate) ** (column[:] - 1)) / building_years"
     shape = 'repaying * IF(repayment == "sculpted", MAX(ebitda, 0) / target_dscr, 1)'
     worth = "SUMPRODUCT(service_shape[:] / (1 + debt_rate) ** (year[:] - grace_years))"
-    size = 'IF(repayment == "sculpted", MIN(debt_share * capex, shape_value / loan_growth), debt_share * capex)'
+    carried = "shape_value / loan_growth / (1 + debt_rate) ** delay_years"
+    size = f'IF(repayment == "sculpted", MIN(debt_share * capex, {carried}), debt_share * capex)'
     repaid = (
         "IF(OR(repaying == 0, loan_owed == 0), 0, IF(year == tenor_years, opening, "
         'IF(repayment == "equal_principal", loan_owed / (tenor_years - grace_years), '

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from forecast.finance.schemes import ALLOCATED, FLAT, MARKET, TOPPED_UP, Benefit, Output
+from forecast.finance.terms import USUAL_TARGET_DSCR
 from forecast.report.workbook.lines import Blocks, Given, Line
 from forecast.studies.appraisal.case import BaseCase
 
@@ -185,7 +186,8 @@ def single_inputs(cases: Cases) -> Blocks:
             debt("tenor_years", "Tenor, grace included", "years", (1, cases.years)),
             debt("grace_years", "Grace", "years", (0, cases.years), "Only interest is paid."),
             debt("repayment", "Repayment", "word", ("annuity", "equal_principal", "sculpted")),
-            given("target_dscr", "Target DSCR", "ratio", lambda c: c.terms.debt.target_dscr or 1.3, (1, 100),
+            given("target_dscr", "Target DSCR", "ratio",
+                  lambda c: c.terms.debt.target_dscr or USUAL_TARGET_DSCR, (1, 100),
                   note="Used by sculpted debt only, which is sized anew whenever an input changes."),
             debt("reserve_months", "Reserve, of the coming year's service", "months", (0, 1200)),
             debt("lockup_dscr", "No dividend below a DSCR of", "ratio", (0, 100), "0 is no lock-up."),

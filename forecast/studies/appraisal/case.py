@@ -117,8 +117,9 @@ class Case:
         return replace(found, capex_factor=overrun * spread, delay_years=late)
 
     def loan(self) -> Loan:
-        revenue, opex = operations(self.terms, self.lifetimes(()))
-        return plan_loan(self.terms.debt, self.terms.capex, self.terms.construction_years, (revenue - opex)[0])
+        terms, base = self.terms, self.lifetimes(())
+        revenue, opex = operations(terms, base)
+        return plan_loan(terms.debt, terms.capex, terms.construction_years, (revenue - opex)[0], int(base.delay_years))
 
     def cash_flows(self, risks: tuple[str, ...] = RISKS) -> CashFlows:
         return cash_flows(self.terms, self.loan(), self.lifetimes(risks))

@@ -31,6 +31,8 @@ def terms_of(project: Project, notes: Notes) -> Terms:
             notes.warn("finance.debt.rate is not given, so the loan is free of interest.")
         if debt.share and (finance.construction_years > 1 or project.file.uncertainty.delay_years):
             notes.assume("capex and the loan are drawn evenly over construction, whose interest is added to the loan.")
+    if (delay := project.file.uncertainty.delay_years) % 1:
+        notes.assume(f"the base case is in whole years, and takes the mean delay of {delay:g} as {round(delay)}.")
     if finance.depreciation_years is None and finance.tax_rate:
         notes.assume(f"capex is depreciated over the life of {finance.life_years} years.")
     rate = finance.discount_rate

@@ -69,6 +69,21 @@ def _doubt_idle_keys(project: Project, terms: Terms, notes: Notes) -> None:
         notes.warn("finance.water_fee_per_m3 has no effect, as no hydro plant counts its water. Use water_fee_per_mwh.")
 
 
+def doubt_heads(variants: list[Project], notes: Notes) -> None:
+    """A higher dam is easily taken to give more head by itself."""
+    first: dict[tuple[str, float], tuple[str, float]] = {}
+    for variant in variants:
+        for plant in variant.hydro:
+            if plant.reservoir is not None:
+                other, top = first.setdefault((plant.name, plant.head_m), (variant.name, plant.reservoir.max_level_m))
+                if top != plant.reservoir.max_level_m:
+                    notes.warn(
+                        f"{other} and {variant.name} differ in max_level_m of {plant.name}, but not in head_m, which "
+                        "is measured from it: the deeper reservoir is drawn down further, and gains no head. For a "
+                        "higher dam, raise head_m too."
+                    )
+
+
 def doubt_prices(project: Project, terms: Terms, market_price: float, yearly_mwh: float, notes: Notes) -> None:
     """Whatever the currency, a MWh's price is seldom far from the capex that falls on it."""
     cost, revenue = terms.capex / terms.life_years / max(yearly_mwh, 1e-9), project.file.revenue

@@ -14,6 +14,7 @@ from forecast.finance.measures import present_value
 from forecast.notes import Notes
 from forecast.studies.appraisal.briefing import Briefing
 from forecast.studies.appraisal.case import BaseCase, Brief
+from forecast.studies.appraisal.doubts import doubt_heads
 from forecast.studies.appraisal.findings import Findings, findings
 from forecast.studies.appraisal.history import History
 from forecast.studies.appraisal.sampling import sampled_revenue
@@ -107,6 +108,7 @@ def assemble(
 ) -> Appraisal:  # fmt: skip
     """Rank the variants by mean NPV. They share their draws, so each lifetime is a fair contest."""
     names = [one.figures["name"] for one in found]
+    doubt_heads(project.variants(), notes)
     notes.absorb_each(dict(zip(names, (one.notes for one in found))))
     notes.assume("NPV and IRR are on after-tax equity flows, valued at the first outlay; all amounts are nominal.")
     npv = np.array([one.lifetimes["npv"] for one in found])

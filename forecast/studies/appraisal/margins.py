@@ -12,10 +12,10 @@ from forecast.finance.cash_flow import cash_flows, operations
 from forecast.finance.debt import plan_loan
 from forecast.finance.measures import exceeded, present_value
 from forecast.finance.schemes import ALLOCATED, FLAT, PRICED, Benefit, Scheme
+from forecast.finance.terms import USUAL_TARGET_DSCR
 from forecast.notes import Notes
 from forecast.studies.appraisal.case import Case
 
-_USUAL_TARGET_DSCR = 1.3
 _RESOURCES = {"hydro": "inflow", "wind": "wind", "solar": "sunlight", "fixed": "energy"}
 _UPKEEP = ("om_share_of_revenue", "om_fixed_per_year", "om_variable_per_mwh")
 
@@ -49,8 +49,8 @@ def p90_debt(case: Case, p90_mwh: float, notes: Notes) -> float | None:
         low[ALLOCATED] = outputs[ALLOCATED].times(allocated / outputs[ALLOCATED].energy_mwh[0, 0])
     revenue, opex = operations(case.terms, case.scheme.lifetimes(low, case.price[None], np.ones((1, case.shape[1]))))
     if debt.target_dscr is None:
-        notes.assume(f"the debt that the P90 case carries is sized at a DSCR of {_USUAL_TARGET_DSCR} (target_dscr).")
-    sculpted = replace(debt, repayment="sculpted", share=np.inf, target_dscr=debt.target_dscr or _USUAL_TARGET_DSCR)
+        notes.assume(f"the debt that the P90 case carries is sized at a DSCR of {USUAL_TARGET_DSCR} (target_dscr).")
+    sculpted = replace(debt, repayment="sculpted", share=np.inf, target_dscr=debt.target_dscr or USUAL_TARGET_DSCR)
     return plan_loan(sculpted, 1.0, 0, (revenue - opex)[0]).drawn
 
 

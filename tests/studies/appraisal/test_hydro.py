@@ -175,3 +175,11 @@ def test_long_run_scenarios_are_the_appraisals_lifetimes(folder):
         forecast.build_scenarios(file, years=12, seed=1).paths.series["price"], paths.series["price"]
     )
     assert case.cash_flows(("price",)).lines["energy_mwh"].std(axis=0).max() < 1e-6
+
+
+def test_a_deeper_reservoir_at_the_same_head_is_warned_of(folder):
+    deep = {"plant.reservoir.max_level_m": 7}
+    variants = [{"name": "low"}, {"name": "deep"} | deep, {"name": "high", "plant.head_m": 105} | deep]
+    path = project(folder, STORING, revenue=TARIFF, uncertainty=RECENT | {"lifetimes": 10}, variant=variants)
+    said = [text for text in forecast.appraise(path, jobs=1).notes.warnings if "gains no head" in text]
+    assert len(said) == 1 and said[0].startswith("low and deep")

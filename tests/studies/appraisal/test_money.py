@@ -123,6 +123,13 @@ def test_overruns_and_delays_cost_the_owners(tmp_path):
     assert (risky["debt"] > 150_001).mean() == pytest.approx(1 - np.exp(-0.5), abs=0.03)
 
 
+def test_sculpted_debt_keeps_its_cover_in_a_base_case_with_a_delay(tmp_path):
+    loan = LOAN | {"share": 1, "repayment": "sculpted", "target_dscr": 1.35}
+    found = appraised(tmp_path, finance={"debt": loan, "construction_years": 3}, uncertainty={"delay_years": 0.6})
+    assert found.cash_flow["dscr"].dropna().tolist() == pytest.approx([1.35] * 8)
+    assert any("delay of 0.6 as 1" in text for text in found.notes.assumptions)
+
+
 def test_variants_share_their_luck_and_are_ranked(tmp_path):
     variants = [
         {"name": "dear", "finance.capex": 300_001},

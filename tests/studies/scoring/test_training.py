@@ -47,6 +47,9 @@ def test_an_untidy_history_and_untidy_rows_to_score(tmp_path):
     found = forecast.score(rows, model="ours", store=tmp_path).table
     assert found["pd"].to_numpy() == pytest.approx(fitted.pipeline.predict_proba(rows)[:, 1])
     assert pd.isna(found["warning"][0]) and "tidal" in found["warning"][1] and "capped" in found["warning"][2]
+    rows.loc[1, rows.columns.difference(["id", "ead", "lgd"])] = None
+    errors = forecast.score(rows, model="ours", store=tmp_path).table["error"]
+    assert errors.str.contains("no indicator").tolist() == [False, True, False]
 
 
 def test_noise_scores_no_better_than_chance_even_with_repeated_borrowers(tmp_path):
