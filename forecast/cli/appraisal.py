@@ -58,7 +58,7 @@ def climate(
 
 
 def _many(name: str, metavar: str, meaning: str) -> Any:
-    return Option(name, metavar=metavar, help=f"{meaning} May be repeated.", show_default=False)
+    return o.text(name, metavar, f"{meaning} May be repeated.")
 
 
 @app.command(epilog=example("portfolio study/hydro.toml study/wind.toml study/solar.toml --out mix"))

@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from forecast.errors import InputError
+
 
 def text(name: str, metavar: str, meaning: str) -> Any:
     return Option(name, metavar=metavar, help=meaning, show_default=False)
@@ -44,3 +46,24 @@ From = Annotated[str | None, text("--from", "DATE", "The first day.")]
 RequiredFrom = Annotated[str, text("--from", "DATE", "The first day.")]
 To = Annotated[str | None, text("--to", "DATE", "The last day. Default: as far as the data go.")]
 Lifetimes = Annotated[int | None, text("--lifetimes", "N", "Lifetimes to simulate. Default: the file's, or 2000.")]
+Level = Annotated[
+    list[str] | None,
+    Option("--level", metavar="[PLANT=]M", help="The reservoir's level when the plan starts. Default: start_level_m."),
+]
+Flow = Annotated[
+    list[str] | None,
+    Option("--flow", metavar="[PLANT=]M3S", help="The turbine flow when the plan starts. Default: stopped."),
+]
+Count = Annotated[int, Option("--count", metavar="N", help="Scenarios to plan over.")]
+
+
+def by_plant(given: list[str] | None, option: str) -> float | dict[str, float] | None:
+    if not given:
+        return None
+    try:
+        found = {name: float(value) for name, _, value in (one.rpartition("=") for one in given)}
+    except ValueError:
+        found = {}
+    if len(found) < len(given) or ("" in found and len(found) > 1):
+        raise InputError(f"{option} is {' and '.join(given)}. Write {option} 2.5, or {option} NAME=2.5 for each plant.")
+    return found.get("", found)

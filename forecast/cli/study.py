@@ -10,8 +10,8 @@ from forecast.cli import options as o
 from forecast.cli.app import app, example
 from forecast.cli.appraisal_display import show_appraisal
 from forecast.cli.credit_display import show_project
-from forecast.cli.dispatch import Count, Flow, Level, by_plant, show_dispatch
-from forecast.cli.forecasting import show_models
+from forecast.cli.dispatch_display import show_dispatch
+from forecast.cli.forecasting_display import show_models
 from forecast.cli.output import facts, perform
 
 if TYPE_CHECKING:
@@ -36,15 +36,16 @@ def _show_example(result: "Example") -> None:
 
 @app.command(epilog=example("run hydro.toml --out results"))
 def run(
-    project: o.ProjectPath, out: o.OutFolder = None, day: o.Day = None, level: Level = None, flow: Flow = None,
-    count: Count = 200, lifetimes: o.Lifetimes = None, store: o.Store = None, seed: o.Seed = 0, jobs: o.Jobs = -1,
-    scheduler: o.Scheduler = None, device: o.Device = "cpu", effort: o.Effort = 1.0, as_json: o.Json = False,
+    project: o.ProjectPath, out: o.OutFolder = None, day: o.Day = None, level: o.Level = None,
+    flow: o.Flow = None, count: o.Count = 200, lifetimes: o.Lifetimes = None, store: o.Store = None, seed: o.Seed = 0,
+    jobs: o.Jobs = -1, scheduler: o.Scheduler = None, device: o.Device = "cpu", effort: o.Effort = 1.0,
+    as_json: o.Json = False,
 ) -> None:  # fmt: skip
     """The main job: forecasts, tomorrow's schedule, appraisal, score and report."""
 
     def job() -> "Run":
         return forecast.run(
-            project, day=day, level=by_plant(level, "--level"), flow=by_plant(flow, "--flow"), count=count,
+            project, day=day, level=o.by_plant(level, "--level"), flow=o.by_plant(flow, "--flow"), count=count,
             lifetimes=lifetimes, scheduler=scheduler, store=store, seed=seed, jobs=jobs, device=device, effort=effort,
         )  # fmt: skip
 

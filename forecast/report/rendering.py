@@ -11,7 +11,7 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined
 
 from forecast.report.parts import Chart, Page
-from forecast.report.wording import capital, counted, day
+from forecast.report.wording import capitalised, counted, day
 from forecast.studies.results import Result, plain
 from forecast.version import __version__
 
@@ -47,4 +47,4 @@ def _digest(script: str) -> str:
 def _sentence(note: str, file_names: Collection[str]) -> str:
     """Notes begin in lower case. A key's or a file's name must stay so."""
     is_word = re.match(r"(?!pd |ead |lgd )[a-z]+('s)? ", note) and not note.startswith(tuple(file_names))
-    return capital(note) if is_word else note
+    return capitalised(note) if is_word else note

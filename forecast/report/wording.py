@@ -83,10 +83,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def listed(words: Iterable[str]) -> str:
+def in_prose(words: Iterable[str]) -> str:
     *others, last = [*words] or ["none"]
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def capital(text: str) -> str:
+def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]

@@ -7,7 +7,7 @@ import pandas as pd
 from forecast.report.pages import fans, operation
 from forecast.report.pages.bids import bids_section
 from forecast.report.parts import Chart, Key, Page, Section, Table
-from forecast.report.wording import amount, capital, day, in_parts, listed, number, percent, rounded
+from forecast.report.wording import amount, capitalised, day, in_parts, in_prose, number, percent, rounded
 from forecast.series.clock import DAY
 
 if TYPE_CHECKING:
@@ -97,24 +97,24 @@ def _forecast_sections(result: "Dispatch", forecasts: pd.DataFrame) -> list[Sect
     recent = (result.recent if result.recent is not None else forecasts[:0]).rename(columns={"value": "actual"})
     for series, rows in forecasts.groupby("series", sort=False):
         label, kind, unit = _about(str(series), result)
-        title = f"{capital(label)}: the last days, and the forecast"
+        title = f"{capitalised(label)}: the last days, and the forecast"
         rows = rows[rows["time"] < result.schedule["time"].max() + 2 * DAY]
         ahead.append(fans.fan(title, "", rows, recent[recent["series"] == series], kind, unit, zone))
     record = result.track_record
     for series, rows in record.groupby("series", sort=False) if record is not None and len(record) else ():
         (label, kind, unit), last = _about(series, result), rows[rows["time"] > rows["time"].max() - 7 * DAY]
         caption = "Each day shows the forecast that was issued for it."
-        past.append(fans.fan(f"{capital(label)}: the last week's forecasts", caption, last, last, kind, unit, zone))
+        past.append(fans.fan(f"{capitalised(label)}: the last week's forecasts", caption, last, last, kind, unit, zone))
         scored[series] = rows
     models, gains, rows = result.details.get("models", []), [], []
     for model in models:
         label, _, unit = _about(model["series"], result)
         inside = percent(fans.coverage(scored[model["series"]])[90], 0) if model["series"] in scored else "none"
-        rows.append([f"{capital(label)}, {unit}", rounded(model["mae"]), rounded(model["naive_mae"]), inside])
+        rows.append([f"{capitalised(label)}, {unit}", rounded(model["mae"]), rounded(model["naive_mae"]), inside])
         if model["naive_mae"] > 0:
             gain = 1 - model["mae"] / model["naive_mae"]
             gains.append(f"{percent(abs(gain), 0)} {'lower' if gain >= 0 else 'higher'} for {label}")
-    stored = listed(
+    stored = in_prose(
         f"{model['name']} (version {model['version']}, {model['forecasts']:,} forecasts)" for model in models
     )
     caption = f"Errors are over all the stored forecasts of {stored}. The bands are tried on up to the last 13 weeks."
@@ -125,8 +125,8 @@ def _forecast_sections(result: "Dispatch", forecasts: pd.DataFrame) -> list[Sect
         caption,
         half=bool(scored),
     )
-    labelled = {capital(_about(name, result)[0]): (_about(name, result)[1], rows) for name, rows in scored.items()}
-    lead = f"Out of sample, beside the naive forecast's, the mean error was {listed(gains)}." if gains else ""
+    labelled = {capitalised(_about(name, result)[0]): (_about(name, result)[1], rows) for name, rows in scored.items()}
+    lead = f"Out of sample, beside the naive forecast's, the mean error was {in_prose(gains)}." if gains else ""
     return [
         Section(
             "Forecasts",

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from forecast.report import charts
 from forecast.report.pages.energy import pairs_table, record_table
 from forecast.report.parts import Section, Table
-from forecast.report.wording import capital, number, percent
+from forecast.report.wording import capitalised, number, percent
 
 if TYPE_CHECKING:
     from forecast.studies.portfolios.job import Portfolio
@@ -22,7 +22,7 @@ def together_section(result: "Portfolio") -> Section:
         shown = traced.loc[traced[stages[-1]].abs().sort_values(ascending=False).index[:_MOST_PAIRS]]
         rows = [[" and ".join(names), *(number(value, 2) for value in row)] for names, row in shown.iterrows()]
         caption = f"The {len(shown)} closest of {len(traced):,} pairs." * (len(shown) < len(traced))
-        header = ["Pair", *(capital(stage.replace("_", " ")) for stage in stages)]
+        header = ["Pair", *(capitalised(stage.replace("_", " ")) for stage in stages)]
         tables.append(Table("Correlation, from resource to return", header, rows, caption))
     lead = "A mix is steadier than its parts only as far as they do not move together."
     evidence = [pairs_table(result.series_correlations), record_table(result.resources)]
@@ -36,7 +36,7 @@ def alternatives_section(result: "Portfolio") -> Section | None:
     of_returns = result.correlations[result.correlations["stage"] == "return"].groupby("case")["correlation"].mean()
     traces, rows = [], []
     for k, (case, curve) in enumerate(cases.items()):
-        label, steadiest = capital(str(case)), curve.loc[curve["std"].idxmin()]
+        label, steadiest = capitalised(str(case)), curve.loc[curve["std"].idxmin()]
         style = charts.SERIES[k % len(charts.SERIES)], ("solid", "dash", "dot")[k % 3]
         traces.append(charts.line(100 * curve["std"], 100 * curve["mean"], label, *style))
         traces.append(

@@ -9,7 +9,7 @@ from forecast.report import charts
 from forecast.report.charts import MAIN, WATER
 from forecast.report.pages.value import of_best
 from forecast.report.parts import Chart, Section, Table
-from forecast.report.wording import capital, number, percent, rounded
+from forecast.report.wording import capitalised, number, percent, rounded
 
 if TYPE_CHECKING:
     from forecast.studies.appraisal.job import Appraisal
@@ -113,7 +113,7 @@ def record_table(resources: pd.DataFrame | None) -> Table | None:
         label += f", {unit}" if unit and row.statistic == "mean" else ""
         rows.append(
             [
-                capital(_series(row.series)) * (row.statistic == "mean"),
+                capitalised(_series(row.series)) * (row.statistic == "mean"),
                 label,
                 show(row.recorded),
                 show(row.simulated),

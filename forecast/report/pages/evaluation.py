@@ -7,7 +7,7 @@ import pandas as pd
 from forecast.report import charts
 from forecast.report.pages import fans
 from forecast.report.parts import Chart, Key, Page, Section, Table
-from forecast.report.wording import capital, counted, day, exists, number, percent, period, rounded
+from forecast.report.wording import capitalised, counted, day, exists, number, percent, period, rounded
 
 if TYPE_CHECKING:
     from forecast.studies.forecasting import Evaluation
@@ -67,7 +67,7 @@ def page(result: "Evaluation") -> Page:
         Section("Beside the baselines", verdict.replace("That is", "The mean error is"),
                 [_baselines(result), *_errors(result)]),
         Section("How far the bands can be trusted", answer[1], [
-            fans.calibration({capital(result.kind): (result.kind, result.forecasts)}),
+            fans.calibration({capitalised(result.kind): (result.kind, result.forecasts)}),
             Table("Outcomes inside each band", ["Band", "Outcomes inside"], covered, half=True),
         ]),
     ]  # fmt: skip
@@ -98,7 +98,7 @@ def _baselines(result: "Evaluation") -> Table:
     for name, error in sorted(scores["baselines"].items(), key=lambda item: item[1]):
         luck = scores["diebold_mariano_p"][name]
         said = "under 0.001" if exists(luck) and luck < 0.001 else number(luck, 3)
-        rows.append([capital(_rival(name)[0]), rounded(error), percent(_saving(scores["mae"], error)), said])
+        rows.append([capitalised(_rival(name)[0]), rounded(error), percent(_saving(scores["mae"], error)), said])
     caption = "LEAR is the lasso autoregression of Lago and others (2021)." * ("lear" in scores["baselines"])
     if "nse" in scores:
         nse, kge = (number(scores[name], 3) for name in ("nse", "kge"))
@@ -112,7 +112,7 @@ def _errors(result: "Evaluation") -> list[Chart | None]:
 
     def lines(x: pd.Index, errors: pd.DataFrame) -> list[charts.Trace]:
         others = [
-            charts.line(x, errors[name], capital(_rival(name)[0]), *_rival(name)[1:], width=1.5) for name in rivals
+            charts.line(x, errors[name], capitalised(_rival(name)[0]), *_rival(name)[1:], width=1.5) for name in rivals
         ]
         return [charts.line(x, errors["model"], "Headrace", fans.colour_of(result.kind), width=2.5), *others]
 

@@ -9,7 +9,7 @@ from forecast.report import charts
 from forecast.report.charts import ADVERSE, GREY, INK, LIGHT, MAIN, PRICE, SERIES, WATER
 from forecast.report.pages.diversification import alternatives_section, together_section
 from forecast.report.parts import Chart, Key, Mark, Page, Section, Table
-from forecast.report.wording import Scale, amount, capital, counted, listed, number, percent
+from forecast.report.wording import Scale, amount, capitalised, counted, in_prose, number, percent
 
 if TYPE_CHECKING:
     from forecast.studies.portfolios.job import Portfolio
@@ -36,7 +36,7 @@ def page(result: "Portfolio") -> Page:
     answer = [
         f"No mix earns more than the risk-free {percent(result.risk_free)}. "
         * (chosen == "least_risk")
-        + f"The {title} puts {listed(named)}. It returns {percent(best['mean'])} a year on average, with a spread of "
+        + f"The {title} puts {in_prose(named)}. It returns {percent(best['mean'])} a year on average, with a spread of "
         f"{_points(best['std'])} points, and {percent(best['cvar'])} in the {worst.lower()} of lifetimes.",
         f"The steadiest mix has a spread of {_points(safest['std'])} points, at a return of {percent(safest['mean'])}. "
         f"The steadiest single project, {calmest['project']}, has {_points(calmest['std'])}.",
@@ -49,7 +49,7 @@ def page(result: "Portfolio") -> Page:
     ]
     frontier = [_frontier(result, "std"), _frontier(result, "cvar"), _weights(result)]
     sections = [
-        Section("The frontier", capital(result.measure), [*frontier, _mixes(result, mixes)]),
+        Section("The frontier", capitalised(result.measure), [*frontier, _mixes(result, mixes)]),
         _stability(result.stability[result.stability["mix"] == chosen], title),
         Section("The projects", "", [_projects(result)]),
         together_section(result),
@@ -62,7 +62,7 @@ def page(result: "Portfolio") -> Page:
         worst: "The mean return of that share of lifetimes with the lowest returns (CVaR).",
         "Frontier": "The mixes that give the highest mean return for their risk, within the bounds on each weight.",
     }
-    name = listed(result.names) if len("".join(result.names)) <= 40 else f"A mix of {len(result.names)} projects"
+    name = in_prose(result.names) if len("".join(result.names)) <= 40 else f"A mix of {len(result.names)} projects"
     about = f"A budget of {amount(result.budget, result.currency)}" if result.budget else ""
     return Page("Portfolio", name, answer, keys, [section for section in sections if section], terms, about)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from forecast.report.parts import Section, Table
-from forecast.report.wording import amount, capital, counted, listed, number, percent
+from forecast.report.wording import amount, capitalised, counted, in_prose, number, percent
 
 if TYPE_CHECKING:
     from forecast.studies.appraisal.case import BaseCase
@@ -16,7 +16,7 @@ def in_a_line(result: "Appraisal") -> str:
     for plant in case.file.plant:
         kind = "plant with a yield study" if plant.kind == "fixed" else plant.kind
         sizes[kind] = sizes.get(kind, 0) + (plant.capacity_mw or 0)
-    plants = capital(listed(f"{size:,g} MW " * bool(size) + kind for kind, size in sizes.items()))
+    plants = capitalised(in_prose(f"{size:,g} MW " * bool(size) + kind for kind, size in sizes.items()))
     capex, life = amount(case.terms.capex, result.currency), counted(case.terms.life_years, "year")
     variant = f"Best variant, {result.best['name']}: " * (len(result.variants) > 1)
     return f"{variant}{plants} · capex {capex} · {life} of operation"
@@ -44,7 +44,7 @@ def _spelt(given: Any) -> str:
 def project_section(result: "Appraisal") -> Section:
     case, money = result.base_cases[result.best["name"]], result.currency
     terms, debt = case.terms, case.terms.debt
-    plants = listed(
+    plants = in_prose(
         f"{plant.name} ({'from a yield study' if plant.kind == 'fixed' else plant.kind}"
         + (f", {plant.capacity_mw:,g} MW)" if plant.capacity_mw else ")")
         for plant in case.file.plant
@@ -93,5 +93,5 @@ def _sales(case: "BaseCase", money: str) -> str:
         first, last = (number(price, 2) for price in case.price.ravel()[[0, -1]])
         parts.append(f"Market price {first} {money}/MWh in the first year, {last} in the last")
     if support := [name.replace("_", " ") for name, given in case.file.support if given]:
-        parts.append(f"Support: {listed(support)}")
+        parts.append(f"Support: {in_prose(support)}")
     return ". ".join(parts)

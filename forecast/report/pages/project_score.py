@@ -7,7 +7,7 @@ import numpy as np
 
 from forecast.report import charts
 from forecast.report.parts import Chart, Key, Page, Section, Table
-from forecast.report.wording import amount, capital, chance, exists, in_parts, number, percent, rounded
+from forecast.report.wording import amount, capitalised, chance, exists, in_parts, number, percent, rounded
 from forecast.studies.scoring.stored import PUBLISHED
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ _INDICATORS = {"dscr": "DSCR", "irr_pct": "IRR, %", "payback_years": "Payback, y
 
 
 def indicator_name(name: str) -> str:
-    return _INDICATORS.get(name, capital(name.replace("_", " ")))
+    return _INDICATORS.get(name, capitalised(name.replace("_", " ")))
 
 
 def contributions_chart(
@@ -142,7 +142,12 @@ def _risks(score: "ProjectScore") -> Table | None:
     if score.years.empty or not score.risks["simulated_pd_cumulative"].any():
         return None
     rows = [
-        [capital(one.risk), chance(one.simulated_pd_yearly), chance(one.simulated_pd_cumulative), number(one.capital)]
+        [
+            capitalised(one.risk),
+            chance(one.simulated_pd_yearly),
+            chance(one.simulated_pd_cumulative),
+            number(one.capital),
+        ]
         for one in score.risks.itertuples()
     ]
     rows.append(["Combined by their correlations", "", "", number(score.row["capital_combined"])])

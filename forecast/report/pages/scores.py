@@ -9,7 +9,7 @@ import pandas as pd
 from forecast.report import charts
 from forecast.report.pages import project_score
 from forecast.report.parts import Chart, Key, Page, Section, Table
-from forecast.report.wording import Scale, amount, chance, counted, exists, in_parts, listed, number, percent
+from forecast.report.wording import Scale, amount, chance, counted, exists, in_parts, in_prose, number, percent
 
 if TYPE_CHECKING:
     from forecast.studies.scoring.summary import Scores
@@ -34,7 +34,7 @@ def page(result: "Scores") -> Page:
         for name, label in _TOTALS.items()
         if exists(totals[name])
     ]
-    answer += f" In all, the book has {listed(known)}{'' if money else ', in its own currency'}." * bool(known)
+    answer += f" In all, the book has {in_prose(known)}{'' if money else ', in its own currency'}." * bool(known)
     keys = [Key("Mean default probability", chance(result.mean_pd), "", "each row counts once")]
     keys += [Key(label, *in_parts(totals[name], money)) for name, label in _TOTALS.items() if exists(totals[name])]
     if len(keys) < 4:

@@ -10,7 +10,7 @@ from forecast.finance.measures import HURDLES
 from forecast.report import charts
 from forecast.report.charts import ADVERSE, INK, LIGHT, MAIN, PRICE
 from forecast.report.parts import Chart, Section, Table
-from forecast.report.wording import Scale, amount, capital, chance, exists, listed, number, percent
+from forecast.report.wording import Scale, amount, capitalised, chance, exists, in_prose, number, percent
 
 if TYPE_CHECKING:
     from forecast.studies.appraisal.job import Appraisal
@@ -157,7 +157,7 @@ def tornado_section(result: "Appraisal") -> Section | None:
                     orientation="h", hovertext=[scale(value) for value in moves[column]], hoverinfo="text")
         for column, name, colour in (("npv_down", "Input lower", PRICE), ("npv_up", "Input higher", MAIN))
     ]  # fmt: skip
-    labels = [capital(name) for name in moves["input"]]
+    labels = [capitalised(name) for name in moves["input"]]
     plot = charts.chart(
         "Mean NPV with one input moved", "All else stays as it is, the random draws included.", traces,
         charts.axis(f"Mean equity NPV, {scale.unit}"), charts.names_axis(labels, 26), height=100 + 32 * len(moves),
@@ -169,7 +169,7 @@ def tornado_section(result: "Appraisal") -> Section | None:
     lead = (
         f"Of these moves, {top['input']} matters most: it takes the mean NPV to {scale(top['npv_down'])} or "
         f"{scale(top['npv_up'])} {scale.unit}. "
-    ) + (f"Enough alone to turn it {sign}: {listed(flips)}." if flips else f"None alone turns it {sign}.")
+    ) + (f"Enough alone to turn it {sign}: {in_prose(flips)}." if flips else f"None alone turns it {sign}.")
     rows = [[label, scale(row.npv_down), scale(row.npv_up)] for label, row in zip(labels, moves.itertuples())]
     table = Table(f"The same in numbers, {scale.unit}", ["Input", "Lower", "Higher"], rows, folded=True)
     return Section("Sensitivity", lead, [plot, table])
@@ -186,7 +186,7 @@ def support_section(result: "Appraisal") -> Section:
     for name, hurdle in HURDLES.items():
         met = ("met" if name in one["investors"] else "not met" for one in sides.values())
         rows.append([f"Hurdle of {name}, {percent(hurdle, 0)}", *met])
-    lead = f"The median IRR clears the lowest hurdle of {listed(own['investors'])}."
+    lead = f"The median IRR clears the lowest hurdle of {in_prose(own['investors'])}."
     if not own["investors"]:
         lead = "The median IRR is below the hurdle of each usual kind of investor."
     if compared:
