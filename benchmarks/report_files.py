@@ -12,7 +12,7 @@ from measuring import reference
 import forecast
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from tests.credit_samples import book  # noqa: E402
+from tests.samples.loans import book  # noqa: E402
 
 RESULTS = {"equity_npv": "npv", "equity_irr": "irr", "min_dscr": "min_dscr"}
 # Cells by their names, and the same change in the project file.

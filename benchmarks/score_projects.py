@@ -14,7 +14,7 @@ from pathlib import Path
 from measuring import reference, timed
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from tests.credit_samples import project  # noqa: E402
+from tests.samples.loans import project  # noqa: E402
 
 COUNT = 200
 DRANSE = (reference() / "cases/studies/dranse.toml").read_text().replace("../..", reference().as_posix())

@@ -13,7 +13,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 MAKE = """
 import sys
-from tests.credit_samples import book
+from tests.samples.loans import book
 for rows in (250_000, 1_000_000):
     table = book(rows)
     table.to_csv(f"{sys.argv[1]}/{rows}.csv", index=False)

@@ -16,8 +16,8 @@ import forecast
 from forecast.cli.main import app
 from forecast.studies.schema.messages import sections_in
 from forecast.studies.schema.project import ProjectFile
-from tests.models.series import series
-from tests.study import write_series
+from tests.samples.series import series
+from tests.samples.study import write_series
 
 RELEASES = sorted(path for path in (Path(__file__).parent / "released").iterdir() if path.is_dir())
 

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import forecast
-from tests.study import write_study
+from tests.samples.study import write_study
 
 COMMANDS = (
     "example, run, read, fetch prices, fetch flow, fetch weather, train price, train inflow, train scorer, predict, "

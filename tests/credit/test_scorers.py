@@ -19,7 +19,7 @@ from forecast.credit.significance import coefficient_tests
 from forecast.errors import InputError
 from forecast.notes import Notes
 from forecast.studies.scoring.stored import load_scorer
-from tests.credit_samples import COEFFICIENTS, WORDS, book, equation, history
+from tests.samples.loans import COEFFICIENTS, WORDS, book, equation, history
 
 
 def split(table):

@@ -10,7 +10,7 @@ from forecast.errors import InputError
 from forecast.models import evaluation
 from forecast.models.archive import QUANTILES
 from forecast.notes import Notes
-from tests.models.series import KNOWN, at, forecaster, series
+from tests.samples.series import KNOWN, at, forecaster, series
 
 
 @pytest.fixture(scope="module", params=["price", "inflow"])

@@ -13,7 +13,7 @@ import pytest
 
 import forecast
 from forecast.notes import Notes
-from tests.study import MONEY, OPERATING, PLANT, write_study
+from tests.samples.study import MONEY, OPERATING, PLANT, write_study
 
 HOSTILE = "=1+1 </script><img src=x>"
 LINK = "<a href='x'>a</a>"  # Plotly would draw this as a link

@@ -10,7 +10,7 @@ from forecast.scenarios.correlation import anomalies, repaired
 from forecast.scenarios.decades import draw_decades
 from forecast.scenarios.drivers import Driver, Series, borrowed_variation, recorded_series
 from forecast.scenarios.reversion import assumed_process
-from tests.sites import lasting
+from tests.samples.sites import lasting
 
 MONTHS = pd.date_range("1950-10", periods=720, freq="MS", tz="UTC")
 RANDOM = np.random.default_rng(3)

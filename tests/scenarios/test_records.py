@@ -8,7 +8,7 @@ from forecast.scenarios.analogues import analogue_paths
 from forecast.scenarios.flow_record import flow_years, to_hours
 from forecast.scenarios.price_record import base_level, price_years
 from forecast.scenarios.record_years import weather_years
-from tests.sites import lasting
+from tests.samples.sites import lasting
 
 DAYS = pd.date_range("2001", "2007", freq="D", inclusive="left", tz="UTC")
 FLOW = pd.Series(np.exp(lasting(np.random.default_rng(0), len(DAYS), 0.7)), DAYS)

@@ -6,7 +6,7 @@ import pytest
 from forecast import InputError
 from forecast.notes import Notes
 from forecast.series.stamps import parse_stamps
-from tests.series.exports import CET, EXPORTS, count, later, rows, truth
+from tests.samples.exports import CET, EXPORTS, count, later, rows, truth
 
 SPRING, AUTUMN = truth("2024-03-30", CET, "1h", 3), truth("2024-10-26", CET, "1h", 3)
 

@@ -10,7 +10,7 @@ from forecast import InputError
 from forecast.files import MOST_BYTES
 from forecast.series import archives
 from forecast.series.reading import Source, read_series
-from tests.series.exports import document, zipped
+from tests.samples.exports import document, zipped
 
 
 def test_file_size(saved):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from forecast import InputError
 from forecast.series.reading import Source, read_series
-from tests.series.exports import EXPORTS, truth
+from tests.samples.exports import EXPORTS, truth
 
 # The Fridays before the clock changes of 2024.
 CHANGES = {"Europe": ("03-29", "10-25"), "America": ("03-08", "11-01"), "Pacific": ("04-05", "09-27")}

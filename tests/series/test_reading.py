@@ -10,7 +10,7 @@ import pytest
 
 from forecast import InputError
 from forecast.series.reading import Source, read_series
-from tests.series.exports import EXPORTS, document, rows, truth, workbook, zipped
+from tests.samples.exports import EXPORTS, document, rows, truth, workbook, zipped
 
 HOURS = truth("2024-01-10", "UTC", "1h", 3)
 

@@ -6,7 +6,7 @@ from forecast import InputError
 from forecast.series.dialect import sniff
 from forecast.series.numbers import strict_numbers
 from forecast.series.table import find_column, read_table
-from tests.series.exports import workbook
+from tests.samples.exports import workbook
 
 BODY = "ID;DSCR;IRR %;Type\n\n#1;1,250;7,5%;Ny å\n;;;\nb;1,300;8%;old\n"
 

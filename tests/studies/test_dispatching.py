@@ -8,8 +8,8 @@ import forecast
 from forecast.dispatch import operation
 from forecast.errors import HeadraceError
 from forecast.studies import training
-from tests.models.series import at, series
-from tests.study import OPERATING, PLANT, QUICK, write_series, write_study
+from tests.samples.series import at, series
+from tests.samples.study import OPERATING, PLANT, QUICK, write_series, write_study
 
 CASES = "constant-efficiency negative-prices low-head flood drought quarter-hours cascade year"
 BELOW = PLANT.replace('"saf"', '"below"').replace("400_000", "60_000").split("[plant.inflow]")[0]

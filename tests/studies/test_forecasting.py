@@ -8,8 +8,8 @@ import pytest
 
 import forecast
 from forecast.models.archive import QUANTILES
-from tests.models.series import ZONE, at, series
-from tests.study import QUICK, write_series, write_study
+from tests.samples.series import ZONE, at, series
+from tests.samples.study import QUICK, write_series, write_study
 
 PRICE = ("--column", "price", "--known", "load,renewables", "--timezone", ZONE)
 

@@ -6,7 +6,7 @@ import sys
 import pandas as pd
 import pytest
 
-from tests.series.exports import EXPORTS, rows, truth
+from tests.samples.exports import EXPORTS, rows, truth
 
 PRICES = truth("2024-01-10", "UTC", "1h", 3)
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import forecast
-from tests.models.series import series
-from tests.study import MONEY, OPERATING, QUICK, write_series, write_study
+from tests.samples.series import series
+from tests.samples.study import MONEY, OPERATING, QUICK, write_series, write_study
 
 SMALL = ("--count", 20, "--lifetimes", 100, *QUICK)
 

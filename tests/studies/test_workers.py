@@ -13,7 +13,7 @@ import pytest
 import forecast
 from forecast import progress
 from forecast.studies import workers
-from tests.credit_samples import project, write_prices
+from tests.samples.loans import project, write_prices
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 VARIANTS = "".join(f'[[variant]]\nname = "at {price}"\n"revenue.price_per_mwh" = {price}\n' for price in (55, 65, 75))

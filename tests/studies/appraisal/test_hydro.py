@@ -14,7 +14,7 @@ from forecast.studies.appraisal.sampling import middle_day_revenue
 from forecast.studies.appraisal.trial import Trial
 from forecast.studies.results import Options
 from forecast.studies.site import build_site
-from tests.sites import HYDRO, LAKE, PRICE, TARIFF, column, project
+from tests.samples.sites import HYDRO, LAKE, PRICE, TARIFF, column, project
 
 STORING, RECENT = HYDRO | {"reservoir": LAKE}, {"from_year": 2019, "capture": 1.0}
 MWH_PER_M3S = 9.81e-3 * 0.9 * 100 * 8766

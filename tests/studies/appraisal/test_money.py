@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import forecast
-from tests.sites import FIXED, LOAN, TARIFF, project
+from tests.samples.sites import FIXED, LOAN, TARIFF, project
 
 SMALL = {"capex": 300_000, "om_fixed_per_year": 5000}
 MARKET = {"price_level_per_mwh": 40}

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import forecast
-from tests.sites import LOAN, PRICE, SOLAR, TARIFF, WIND, column, project
+from tests.samples.sites import LOAN, PRICE, SOLAR, TARIFF, WIND, column, project
 
 CURVE = [[3, 0], [12, 2000], [25, 2000]]
 MEASURED = {"name": "old", "kind": "wind", "capacity_mw": 10, "output": {"file": "output.csv"}}

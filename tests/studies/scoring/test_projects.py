@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 import forecast
 from forecast.studies.scoring import batch
-from tests.credit_samples import equation, history, project, write_prices
+from tests.samples.loans import equation, history, project, write_prices
 
 SERVICE = 10.5e6 * 0.05 / (1 - 1.05**-10)
 RISKY = {"plant": "annual_energy_p90_mwh = 25_000", "revenue": "years = 6\nprice_level_per_mwh = 50"}

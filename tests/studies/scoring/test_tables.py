@@ -13,7 +13,7 @@ from scipy.special import expit
 
 import forecast
 from forecast.studies.scoring import delimited, sources
-from tests.credit_samples import book, equation
+from tests.samples.loans import book, equation
 
 HEADER = "id,dscr,working_capital_ratio,irr_pct,payback_years,financial_stress,project_type,market_risk,goodwill"
 GOOD = "1.5,0.3,12,9,0.5,new,medium,none"

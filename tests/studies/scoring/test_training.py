@@ -4,7 +4,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 import forecast
-from tests.credit_samples import book, equation, history
+from tests.samples.loans import book, equation, history
 
 PLAIN = {"label": "defaulted", "name": "ours", "method": "plain", "folds": 3}
 

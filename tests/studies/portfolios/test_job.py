@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import forecast
-from tests.sites import FIXED, HYDRO, LOAN, PRICE, SOLAR, TARIFF, WIND, column, project
+from tests.samples.sites import FIXED, HYDRO, LOAN, PRICE, SOLAR, TARIFF, WIND, column, project
 
 CREDIT = {"project_type": "new", "market_risk": "low", "goodwill": "high", "working_capital_ratio": 0.3}
 CREDIT |= {"financial_stress": 0.5, "lgd": 0.45, "investor_capital": 3e6, "target_capital": 2e6}

@@ -1,6 +1,6 @@
 import pytest
 
-from tests import sites
+from tests.samples import sites
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,6 @@
 """A small study on disk, made from the generated series."""
 
-from tests.models.series import series
+from tests.samples.series import series
 
 QUICK = ("--effort", "0.03", "--jobs", "1")
 PLANT = """

@@ -1,10 +1,10 @@
-"""How a project file names its series."""
+"""How a project file names its series, and what it keeps of them."""
 
 import pytest
 
 import forecast
 from forecast.notes import Notes
-from tests.series.exports import EXPORTS, truth
+from tests.samples.exports import EXPORTS, truth
 
 PRICES = truth("2024-07-13", "Europe/Berlin", "1h", 4)
 
