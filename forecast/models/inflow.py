@@ -19,6 +19,7 @@ from forecast.series.reading import VALUE
 MEASURED_WEATHER = (
     "if the known columns are measured weather, and not the forecasts made at the time, they flatter this result."
 )
+_LATEST_HOURS = 12
 _MIXER = Member(
     "flow", blocks=1, encoder=96, dropout=0.1, daily_rate=1e-3, decay=0.1, averaging=0.005, batch=128,
     first_steps=1800, daily_steps=1, recent_share=0.1,
@@ -57,5 +58,12 @@ class InflowForecaster(Forecaster):
             )
         elif names and (count := (history.given[seen : seen + KNOWN_HOURS] < 1).sum()):
             notes.warn(f"the known columns ({names}) have blanks in {count} of the {KNOWN_HOURS} hours ahead.")
+        moves = np.abs(np.diff(history.level[:seen].numpy()))
+        if moves[-_LATEST_HOURS:].max() > max(np.quantile(moves[:-_LATEST_HOURS], 0.999), np.log(2)):
+            before, last = pd.Series(history.flow[:seen]).ffill().iloc[[-_LATEST_HOURS - 1, -1]]
+            notes.warn(
+                f"within the last {_LATEST_HOURS} hours, which take the flow from {before:.3g} to {last:.3g} m³/s, it "
+                "jumped as it seldom has. The forecast trusts this; if the gauge is at fault, blank those readings."
+            )
         if (count := np.isnan(history.flow[max(seen - 48, 0) : seen]).sum()) > 6:
             notes.warn(f"{count} of the last 48 hours of flow are blank; the reading before each gap stands in.")

@@ -35,4 +35,8 @@ def payment(project: Project, notes: Notes) -> Payment:
             f"each MWh is paid {found.added:g}{' on top of the market price' * found.on_market}, as in "
             "operating year 1."
         )
+    if (costs := project.file.finance) and (
+        costs.om_variable_per_mwh or costs.water_fee_per_mwh or costs.water_fee_per_m3
+    ):
+        notes.assume("schedules earn the most revenue; variable O&M and water fees count only in an appraisal.")
     return found

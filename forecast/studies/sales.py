@@ -59,6 +59,8 @@ def committed(
             f"{path} does not say what was sold at {sold.index[sold.isna()][0]:%Y-%m-%d %H:%M} UTC. Add a row, "
             "with 0 if nothing."
         )
+    if sold.max() > 1.5 * (limit := sum(plant.limit_mw for plant in problems[0].plants)):
+        raise InputError(f"{path} sells {sold.max():,g} MW, and the plants can make {limit:g}. Give it in MW, not kW.")
     sold_mw = np.full(len(times), np.nan)
     sold_mw[:needed] = sold.to_numpy().reshape(needed, parts).mean(axis=1)
     return [replace(p, position=replace(p.position, sold_mw=sold_mw)) for p in problems if p.position]

@@ -61,7 +61,8 @@ def share(
         split = shapley(
             len(players), Game(replace(problem, end_volume_m3=site.end_m3), players).value, Options(seed=seed).seed
         )
-    notes.assume(f"coalitions are valued with hindsight from {known.times[0]:%Y-%m-%d} to {known.times[-1]:%Y-%m-%d}.")
+    first, last = known.times[[0, -1]].tz_convert(site.zone)
+    notes.assume(f"coalitions are valued with hindsight from {first:%Y-%m-%d} to {last:%Y-%m-%d}.")
     notes.assume("alone, an upper plant acts first, and consumers and water users gain nothing.")
     if not split.exact:
         notes.assume(

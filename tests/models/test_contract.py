@@ -117,3 +117,11 @@ def test_a_missing_winter_and_a_dry_river_do_not_stop_training():
     frame.loc[at("2024-05-28") :, "value"] *= 0
     made = forecaster("inflow", known=(), starter=False).fit(frame).predict(frame)[["forecast", *QUANTILES]]
     assert np.isfinite(made).all(axis=None) and made.min(axis=None) >= 0
+
+
+@pytest.mark.parametrize(("factor", "warned"), [(0, True), (10, True), (1.1, False)])
+def test_a_jump_in_the_latest_readings_is_named(factor, warned):
+    frame, notes = series("inflow")[["value"]].dropna(), Notes()
+    frame.iloc[-3:] *= factor
+    forecaster("inflow", known=()).fit(frame).outlook(frame, notes)
+    assert any("jumped" in warning for warning in notes.warnings) == warned
