@@ -106,7 +106,7 @@ def backtest(
         {"point_schedule": POINT_SCHEDULE} | (LADDER if ladder else {}) | {"headrace": Strategy()}
     ).items():
         strategy = replace(strategy, curves=strategy.curves and trading.payment.on_market)
-        with located(f"{loaded.where}: the rule {rule}"):
+        with located(f"the backtest of the rule {rule}"):
             rules[rule] = operate(
                 real, market, calendar, replay, strategy, trading.terms, f"Operating: {rule.replace('_', ' ')}"
             )
