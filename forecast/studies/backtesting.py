@@ -120,6 +120,12 @@ def backtest(
     )
     notes.assume("hindsight ends at end_level_m, or at the backtest's own last level where that is lower.")
     _warn_of_water_left(rules, loaded.file.currency, notes)
+    if (gained := -rules["headrace"].imbalance_costs.sum()) > 0:
+        notes.warn(
+            f"imbalance earned {gained:,.0f} {loaded.file.currency} more than the day-ahead price would "
+            "have. Hindsight "
+            "has no such gain, so the capture is flattered; check market.imbalance_price, and do not count on it."
+        )
     earned = {rule: s.plant_revenue.sum(axis=0) - s.imbalance_costs for rule, s in rules.items()} | metered
     daily = pd.DataFrame(
         {"day": days[:-1].date} | {rule: np.add.reduceat(r, calendar.day_starts[:-1]) for rule, r in earned.items()}
