@@ -20,8 +20,8 @@ from forecast.progress import tracked
 class Strategy:
     """One scenario means the point forecast. Without `adapt`, the plant delivers what it sold, water allowing."""
 
-    scenarios: int = 48
-    hourly_scenarios: int = 10
+    scenarios: int = 32
+    hourly_scenarios: int = 6
     curves: bool = True
     adapt: bool = True
 
