@@ -1,7 +1,7 @@
 # Both commands first install everything into .venv. Set PYTHON to choose the interpreter (3.11 or later).
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt $(PIP_FLAGS)
 
 .PHONY: demo test install test-install
 

@@ -15,7 +15,7 @@ EFFORT = 1.5
 
 def mean_problem(problems: list[Problem], weight: np.ndarray) -> Problem:
     def mean(arrays: list[np.ndarray]) -> np.ndarray:
-        return np.tensordot(weight, np.array(arrays), 1)
+        return arrays[0] + np.tensordot(weight, np.array(arrays) - arrays[0], 1)  # exact where all agree
 
     first = problems[0]
     averaged = replace(

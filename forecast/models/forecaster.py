@@ -84,9 +84,7 @@ class Forecaster:
 
     def days_with_values(self, frame: pd.DataFrame) -> pd.DatetimeIndex:
         """The days that are at least half filled; too few is an error."""
-        per_day = frame[VALUE].notna().resample("D").mean()
-        days = per_day.index[per_day >= 0.5]
-        if len(days) < FEWEST_DAYS:
+        if len(days := _filled_days(frame)) < FEWEST_DAYS:
             raise InputError(
                 f"the {self.kind} history has {len(days)} days with values, and a forecaster needs {FEWEST_DAYS}. "
                 "Give a longer file; eight weeks is enough to start, and two years is better."
@@ -179,7 +177,7 @@ class Forecaster:
     def outgrown(self, frame: pd.DataFrame) -> bool:
         """Whether the history has become long enough to do better without the starter."""
         began_small = self.starter is None and self.layout_["starter"]
-        return began_small and len(self.days_with_values(frame)) >= STARTER_BELOW_DAYS
+        return began_small and len(_filled_days(frame)) >= STARTER_BELOW_DAYS
 
     def _members(self) -> tuple[Member, ...]:
         count = round(len(self.members) * min(self.effort, 1))
@@ -251,3 +249,8 @@ class Forecaster:
         if not len(rows):
             raise InputError(f"the {self.kind} history has too many gaps to learn its errors. Give a fuller file.")
         return Archive(history.issued(rows), forecast, history.actual(rows).astype(np.float32))
+
+
+def _filled_days(frame: pd.DataFrame) -> pd.DatetimeIndex:
+    per_day = frame[VALUE].notna().resample("D").mean()
+    return per_day.index[per_day >= 0.5]

@@ -28,6 +28,7 @@ def _lines(knots: np.ndarray, leads: np.ndarray) -> np.ndarray:
 
 
 def _tensor(values: Any) -> Tensor:
+    """A copy: PyTorch aligns its own memory, and the rounding of a matrix product depends on that."""
     return torch.tensor(np.asarray(values, dtype=np.float32))
 
 
@@ -91,7 +92,7 @@ class InflowHistory:
         self.blind_share = 0.06 * bool(self.known)
         self.parts: dict[str, Examples] = {"flow": self}
         # Near leads move less; this keeps the network's outputs of one size.
-        self._to_taught = torch.from_numpy(_lines(_KNOTS, _TAUGHT) * np.float32(np.minimum(_KNOTS / 24, 1) ** 0.5))
+        self._to_taught = _tensor(_lines(_KNOTS, _TAUGHT) * np.float32(np.minimum(_KNOTS / 24, 1) ** 0.5))
 
     def sizes(self) -> tuple[int, int, int, int]:
         steps, context = self.inputs(np.array([1]), np.array([False]))
