@@ -1,5 +1,6 @@
-"""Wall time and peak memory of the commands, each in a new process: the Dranse study, and the example. Linux only."""
+"""Wall time and peak memory of the commands, each in a new process: the Dranse study, and the example."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -7,15 +8,20 @@ import tempfile
 import time
 from pathlib import Path
 
+import psutil
 from measuring import reference
 
 
 def command(label, *arguments, **environment):
     began, line = time.perf_counter(), [sys.executable, "-m", "forecast", *map(str, arguments)]
     child = subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=os.environ | environment)
-    _, status, usage = os.wait4(child.pid, 0)
-    assert status == 0, f"{label} failed"
-    print(f"{label}: {time.perf_counter() - began:.1f} s, {usage.ru_maxrss / 1e6:.2f} GB", flush=True)
+    process, peak = psutil.Process(child.pid), 0
+    while child.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            peak = max(peak, sum(one.memory_info().rss for one in (process, *process.children(recursive=True))))
+        time.sleep(0.1)
+    assert child.returncode == 0, f"{label} failed"
+    print(f"{label}: {time.perf_counter() - began:.1f} s, {peak / 1e9:.2f} GB", flush=True)
 
 
 with tempfile.TemporaryDirectory() as temporary:
