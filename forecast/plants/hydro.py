@@ -125,17 +125,33 @@ class HydroPlant:
         return (np.array(self.efficiency)[:, 0] * most).clip(least, most)
 
     def power_mw(
-        self, turbine_m3s: ArrayLike, units_on: ArrayLike, volume_m3: ArrayLike | None = None, bypass_m3s: float = 0.0
+        self,
+        turbine_m3s: ArrayLike,
+        units_on: ArrayLike,
+        volume_m3: ArrayLike | None = None,
+        bypass_m3s: ArrayLike = 0.0,
     ) -> np.ndarray:
         """`step` sampled at a steady volume, by default full, while `bypass_m3s` passes the turbines by.
 
         The first three arguments are broadcast against each other.
         """
         volume_m3 = self.reservoir.storage_m3 if volume_m3 is None else volume_m3
-        points = np.empty((3, *np.broadcast(turbine_m3s, units_on, volume_m3).shape))
-        points[0], points[1], points[2] = turbine_m3s, units_on, volume_m3
-        power = _steady_powers(self.parameters, steady_scratch(), points.reshape(3, -1), float(bypass_m3s))
+        points = np.empty((4, *np.broadcast(turbine_m3s, units_on, volume_m3, bypass_m3s).shape))
+        points[0], points[1], points[2], points[3] = turbine_m3s, units_on, volume_m3, bypass_m3s
+        power = _steady_powers(self.parameters, steady_scratch(), points.reshape(4, -1))
         return power.reshape(points.shape[1:])
+
+    def best_power_mw(
+        self, turbine_m3s: ArrayLike, volume_m3: ArrayLike | None = None, bypass_m3s: ArrayLike = 0.0
+    ) -> np.ndarray:
+        """The most power that any units give at each flow; NaN where none can pass it. Arguments are broadcast."""
+        flow = np.asarray(turbine_m3s, float)
+        best = np.where(flow == 0, 0.0, np.nan)
+        for units in range(1, self.units + 1):
+            least, most = self.flow_range_m3s(units)
+            passes = (flow >= least - TOLERANCE_M3S) & (flow <= most + TOLERANCE_M3S)
+            best = np.fmax(best, np.where(passes, self.power_mw(flow, units, volume_m3, bypass_m3s), np.nan))
+        return best
 
     def held_at(self, volume_m3: float) -> "HydroPlant":
         """The same plant run as run of river, with its level fixed."""
@@ -380,8 +396,8 @@ def steady_power_mw(
 
 
 @compiled
-def _steady_powers(plant: Parameters, scratch: np.ndarray, points: np.ndarray, bypass_m3s: float) -> np.ndarray:
+def _steady_powers(plant: Parameters, scratch: np.ndarray, points: np.ndarray) -> np.ndarray:
     power = np.empty(points.shape[1])
     for i in range(len(power)):
-        power[i] = steady_power_mw(plant, scratch[0], points[0, i], points[1, i], points[2, i], bypass_m3s)
+        power[i] = steady_power_mw(plant, scratch[0], points[0, i], points[1, i], points[2, i], points[3, i])
     return power

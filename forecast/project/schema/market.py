@@ -83,6 +83,14 @@ class Inflow(SeriesFile):
     """Columns known only up to now, such as an upstream gauge."""
 
 
+class Grid(Section):
+    """[grid]: one connection for all plants."""
+
+    export_limit_mw: Positive
+    """The most that the grid takes from all plants together. Wind and solar then enter dispatch, and what earns least
+    gives way."""
+
+
 class Market(Section):
     """[market]: bidding and imbalance."""
 

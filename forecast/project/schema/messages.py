@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 from forecast.errors import nearest
 from forecast.project.schema.project import ProjectFile
 
-_KINDS = ("hydro", "wind", "solar", "fixed")
+_KINDS = ("hydro", "lake", "wind", "solar", "fixed")
 _NEEDS = {
     "float": "a number, written without quotes, units or thousands marks",
     "int": "a whole number",
@@ -72,7 +72,7 @@ def _suggestion(place: tuple) -> str:
     sections: list[type[BaseModel]] = [ProjectFile]
     for part in place[:-1]:
         if part in _KINDS:
-            sections = [s for s in sections if get_args(s.model_fields["kind"].annotation) == (part,)]
+            sections = [s for s in sections if part in get_args(s.model_fields["kind"].annotation)]
         elif isinstance(part, str):
             sections = sections_in(sections[0].model_fields[part].annotation)
     homes = [home for home in _homes(ProjectFile, place[-1], "") if home]

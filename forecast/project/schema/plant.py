@@ -1,124 +1,106 @@
-"""Plants."""
+"""Hydro plants and lakes, and plants known only by a yield study."""
 
-import datetime as dt
+import math
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from forecast.errors import nearest
-from forecast.plants.turbines import TURBINES
 from forecast.project.schema.market import Inflow, SeriesFile
-from forecast.project.schema.values import Amount, Monthly, Name, Number, Positive, Section, Share, Whole, fraction
+from forecast.project.schema.reservoir import Reservoir
+from forecast.project.schema.units import Efficiency, HillChart, Outage, Unit
+from forecast.project.schema.values import Amount, Monthly, Name, Number, Positive, Section, Share, Whole, rising_table
+
+AWAY = "away"
+_MOST_UNITS = 24
+_HEAD_KEYS = ("head_m", "head_loss_m", "tailwater_rise_m", "min_head_m")
+# The keys that each key replaces.
+_ALTERNATIVES = {
+    "power_curve": ("efficiency", "hill_chart", "unit", "generator_efficiency", "jets", *_HEAD_KEYS),
+    "hill_chart": ("efficiency",),
+    "unit": ("units",),
+}
+_POWERHOUSE_KEYS = (
+    "capacity_mw", "max_flow_m3s", "power_curve", *_ALTERNATIVES["power_curve"], "units", "min_load", "availability",
+    "export_limit_mw", "start_cost", "ramp_m3s_per_hour", "intake_limit_m3s", "canal_hours", "canal_start_m3s",
+    "outage", "metered",
+)  # fmt: skip
 
 
-class Reservoir(Section):
-    area_m2: Positive | None = None
-    """Surface area, the same at every level."""
-    level_volume_m3: tuple[tuple[Number, Amount], ...] | None = None
-    """[level in m, volume in m³] points, in place of `area_m2`."""
-    min_level_m: Number
-    """The lowest level allowed."""
-    max_level_m: Number
-    """The highest level allowed; `head_m` is measured from it."""
-    start_level_m: Number | None = None
-    """The level at the start. Default: three quarters of the way up."""
-    end_level_m: Number | None = None
-    """With perfect foresight, the level ends at or above this. Default: the start level."""
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        low, high = self.min_level_m, self.max_level_m
-        if low > high:
-            raise ValueError(f"min_level_m is {low}, above max_level_m ({high}). Swap or correct them.")
-        for key in ("start_level_m", "end_level_m"):
-            if (level := getattr(self, key)) is not None and not low <= level <= high:
-                side = f"above max_level_m ({high})" if level > high else f"below min_level_m ({low})"
-                raise ValueError(f"{key} is {level}, {side}. Give a level from {low} to {high}.")
-        if (self.area_m2 is None) == (self.level_volume_m3 is None):
-            raise ValueError("area_m2 or level_volume_m3 must be given, but not both.")
-        if self.level_volume_m3 is not None:
-            table = np.array(self.level_volume_m3).reshape(-1, 2)
-            if len(table) < 2 or (np.diff(table, axis=0) <= 0).any():
-                raise ValueError(
-                    "level_volume_m3 needs two or more [level, volume] points, both rising. Sort or correct them."
-                )
-            if table[0, 0] > low or table[-1, 0] < high:
-                raise ValueError(
-                    f"level_volume_m3 covers {table[0, 0]:g} to {table[-1, 0]:g} m. Extend it to {low} and {high}."
-                )
-        return self
+def _shortest_and_longest(value: Any) -> Any:
+    if isinstance(value, list) and len(value) != 2:
+        raise ValueError("but must be one lag in hours, or [shortest, longest].")
+    return value if isinstance(value, list) else [value, value]
 
 
-def _day_stays_a_day(value: Any) -> Any:
-    """A date in quotes would otherwise become its midnight, and an outage's last day would be lost."""
-    return dt.date.fromisoformat(value.strip()) if isinstance(value, str) and len(value.strip()) == 10 else value
+def _one_or_many(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
 
 
-Moment = Annotated[dt.datetime | dt.date, BeforeValidator(_day_stays_a_day)]
-
-
-class Outage(Section):
-    start: Moment
-    """The first moment or day out of service, on the project's clock unless it has an offset."""
-    end: Moment
-    """The moment of return, or the last day out of service."""
-    units: Whole | None = None
-    """How many units are out. Default: all."""
-
-
-def _efficiency(value: Any) -> Any:
-    if isinstance(value, str) and not value.strip().endswith("%"):
-        if value.strip().lower() not in TURBINES:
-            raise ValueError(f"which is not a turbine. {nearest(value, TURBINES)}")
-        return value.strip().lower()
-    try:
-        rows = value if isinstance(value, list) else [[0, value], [1, value]]
-        points = np.array([[fraction(number, 1) for number in row] for row in rows], float).reshape(len(rows), 2)
-    except TypeError:
-        raise ValueError("but must be a number, a turbine's name or [load, efficiency] points.") from None
-    if (
-        len(points) < 2
-        or (np.diff(points[:, 0]) <= 0).any()
-        or not (points >= 0).all()
-        or not 0 < points[:, 1].max() <= 1
-    ):
-        raise ValueError(
-            "but needs an efficiency from 0 to 1, or two or more [load, efficiency] points with rising loads."
-        )
-    return points.tolist()
+Lag = Annotated[Amount, Field(le=72)]
 
 
 class Hydro(Section):
     name: Name
     """Names its rows and columns in results."""
-    kind: Literal["hydro"]
-    """"hydro"."""
-    capacity_mw: Positive
-    """The generators' limit."""
-    head_m: Positive
-    """Gross head with the reservoir full."""
-    max_flow_m3s: Positive
-    """The flow of all units at full load."""
-    efficiency: Annotated[str | tuple[tuple[float, float], ...], BeforeValidator(_efficiency)]
-    """Water-to-wire: a number, [load, efficiency] points, or francis, kaplan, propeller, pelton, turgo or crossflow."""
+    kind: Literal["hydro", "lake"]
+    """"hydro", or "lake" for a reservoir with a gate and no turbines, which takes none of the keys about them."""
+    capacity_mw: Positive | None = None
+    """The generators' limit. Needed, unless every `[[plant.unit]]` has its own."""
+    head_m: Positive | None = None
+    """Gross head with the reservoir full. Needed, unless there is a `power_curve`."""
+    max_flow_m3s: Positive | None = None
+    """The flow of all units at full load. Needed, unless they are listed under `[[plant.unit]]`."""
+    efficiency: Efficiency | None = None
+    """Water-to-wire: a number, [load, efficiency] points, or francis, kaplan, propeller, pelton, turgo or crossflow.
+    Needed, unless a hill chart, a `power_curve` or each unit gives it."""
+    hill_chart: HillChart | None = None
+    """Efficiency by net head and load, in place of `efficiency`."""
+    power_curve: Annotated[tuple[tuple[Amount, Amount], ...], rising_table("flow", "power")] | None = None
+    """[flow in m³/s, MW] points of the whole plant as measured, in place of `efficiency` and of every key about head.
+    It may be flat in places, and need not be concave."""
     generator_efficiency: Share = Field(default=0.98, gt=0)
     """Multiplies a named turbine's curve."""
     jets: Whole = Field(default=3, ge=1, le=6)
     """Of a Pelton or Turgo turbine."""
-    units: Whole = Field(default=1, ge=1, le=24)
+    units: Whole = Field(default=1, ge=1, le=_MOST_UNITS)
     """Equal units, which share the flow."""
+    unit: tuple[Unit, ...] = Field(default=(), max_length=_MOST_UNITS)
+    """Unequal units, in place of `units`. The flow is split among them for the most power."""
     min_load: Share = 0.0
     """The lowest share of its flow at which a unit runs."""
+    availability: Share = Field(default=1.0, gt=0)
+    """The share of energy that is left after forced outages and maintenance. It counts in an appraisal."""
     head_loss_m: Amount = 0.0
     """At full flow; it falls with the square of flow."""
-    tailwater_rise_m: tuple[tuple[Amount, Number], ...] | None = None
+    tailwater_rise_m: (
+        Annotated[tuple[tuple[Amount, Number], ...], rising_table("release", "rise", never_falls=True)] | None
+    ) = None
     """[release in m³/s, rise in m] points: how far the tailwater stands above the level to which `head_m` is measured.
     The release is turbine flow, spill and ecological flow together. The rise is level beyond the table's ends."""
+    min_head_m: Amount = 0.0
+    """The units stop below this net head."""
     ecological_flow_m3s: Monthly = (0.0,) * 12
-    """Passes the turbines by: one number, or twelve from January."""
+    """Passes the turbines by, as far as there is inflow: one number, or twelve from January."""
+    ecological_share: Share = 0.0
+    """The share of the inflow above `ecological_flow_m3s` that passes them by as well."""
     withdrawal_m3s: Monthly = (0.0,) * 12
     """Leaves the river, from the inflow left after the ecological flow: one number, or twelve."""
+    min_release_m3s: Monthly = (0.0,) * 12
+    """The least release, from storage if need be: one number, or twelve. Turbined water counts."""
+    release_ramp_m3s_per_hour: Positive | None = None
+    """The fastest change of the release, except where a full reservoir overflows."""
+    gate_m3s: Amount = 0.0
+    """The most that may be spilled by choice. It does not cap what the licence needs."""
+    intake_limit_m3s: Annotated[tuple[tuple[Number, Amount], ...], rising_table("level", "flow", steps=True)] | None = (
+        None
+    )
+    """[level in m, flow in m³/s] points: the most that the intake passes, by the level at the start of a step."""
+    canal_hours: Annotated[tuple[Lag, Lag], BeforeValidator(_shortest_and_longest)] | None = None
+    """How long water takes from the intake to the units: a lag, or [shortest, longest]."""
+    canal_start_m3s: Annotated[tuple[Amount, ...], BeforeValidator(_one_or_many)] = ()
+    """The intake of the steps before the first, latest first. Default: `--flow`, or else an empty canal."""
     export_limit_mw: Positive | None = None
     """The most that the grid takes from this plant."""
     start_cost: Amount = 0.0
@@ -127,34 +109,117 @@ class Hydro(Section):
     """The fastest change of turbine flow. A unit may always start to, or stop from, its minimum load."""
     downstream: str | None = None
     """The plant that receives this one's water."""
+    spill_to: str | None = None
+    """The plant that receives spill and ecological flow, or "away". Default: `downstream`. Water sent elsewhere is no
+    part of the release."""
     travel_hours: Amount = Field(default=0.0, le=720)
-    """How long the water takes to get there."""
+    """How long the water takes to get to either."""
     owner: str | None = None
     """For `share`. Default: the plant's name."""
     reservoir: Reservoir | None = None
     """Default: run of river."""
     inflow: Inflow | None = None
     """The plant's own inflow, without what comes from a plant above."""
+    level: SeriesFile | None = None
+    """Readings of the level in m, each at the instant of its stamp. With `metered`, they stand in for `inflow`."""
     outage: tuple[Outage, ...] = ()
     """Planned stops."""
     metered: SeriesFile | None = None
-    """Metered output in MW, which `backtest` shows beside its own."""
+    """Metered output in MW, for `calibrate` and `inflow`. `backtest` and `appraise` show it beside their own."""
+
+    @property
+    def design_flow_m3s(self) -> float:
+        """The flow of all units at full load; 0 for a lake."""
+        return sum(unit.max_flow_m3s for unit in self.unit) or self.max_flow_m3s or 0.0
+
+    @property
+    def unit_count(self) -> int:
+        """However the units are given; 0 for a lake."""
+        return 0 if self.kind == "lake" else len(self.unit) or self.units
+
+    def _given(self, key: str) -> bool:
+        """Whether a key is set to anything but its default."""
+        return getattr(self, key) != type(self).model_fields[key].default
+
+    @model_validator(mode="before")
+    @classmethod
+    def _capacity_of_units(cls, keys: Any) -> Any:
+        units = keys.get("unit") if isinstance(keys, dict) and "capacity_mw" not in keys else None
+        if not units or not isinstance(units, list):
+            return keys
+        sizes = [unit.get("capacity_mw") if isinstance(unit, dict) else None for unit in units]
+        if all(isinstance(size, int | float) and size > 0 for size in sizes):
+            return keys | {"capacity_mw": sum(size or 0 for size in sizes)}
+        return keys
 
     @model_validator(mode="after")
-    def _tailwater_leaves_a_head(self) -> Self:
-        if self.tailwater_rise_m is None:
+    def _has_what_its_kind_needs(self) -> Self:
+        if self.kind == "lake":
+            if key := next(filter(self._given, _POWERHOUSE_KEYS), None):
+                raise ValueError(f'{key} is given for a lake, which has no turbines. Remove it, or set kind = "hydro".')
+            needed = {"reservoir": self.reservoir, "gate_m3s": self.gate_m3s}
+        else:
+            each_has_its_own = self.unit and all(unit.efficiency for unit in self.unit)
+            needed = {
+                "capacity_mw": self.capacity_mw,
+                "head_m": self.head_m or self.power_curve,
+                "max_flow_m3s": self.design_flow_m3s,
+                "efficiency": self.efficiency or self.hill_chart or self.power_curve or each_has_its_own,
+            }
+        if missing := [key for key, value in needed.items() if not value]:
+            others = f" So {'is' if len(missing) == 2 else 'are'} {', '.join(missing[1:])}." * (len(missing) > 1)
+            raise ValueError(f"{missing[0]} is missing. Add it; docs/project-file.md says what it means.{others}")
+        for key, replaced in _ALTERNATIVES.items():
+            if self._given(key) and (other := next(filter(self._given, replaced), None)):
+                raise ValueError(f"{key} and {other} exclude each other, as {key} takes its place. Remove one.")
+        return self
+
+    @model_validator(mode="after")
+    def _units_add_up(self) -> Self:
+        names = [unit.name for unit in self.unit]
+        if len(set(names)) < len(names):
+            raise ValueError(f"unit.name {max(names, key=names.count)!r} is used twice. Give each unit its own.")
+        if self.max_flow_m3s and not math.isclose(self.max_flow_m3s, self.design_flow_m3s, rel_tol=1e-3):
+            raise ValueError(
+                f"max_flow_m3s is {self.max_flow_m3s:g}, but the units' flows add up to {self.design_flow_m3s:g}. "
+                "Remove it: the plant's is their sum."
+            )
+        for outage in self.outage:
+            if outage.names and not names:
+                raise ValueError("outage.names needs units listed under [[plant.unit]]. For equal ones, give `units`.")
+            if unknown := [name for name in outage.names if name not in names]:
+                raise ValueError(f"outage.names has {unknown[0]!r}, which is not a unit. {nearest(unknown[0], names)}")
+            if (outage.units or 0) > self.unit_count:
+                raise ValueError(f"outage.units is {outage.units}, above plant.units. Lower it.")
+            if names and outage.units not in (None, 0, len(names)):
+                raise ValueError("outage.units does not say which of the unequal units are out. Give `names` instead.")
+        return self
+
+    @model_validator(mode="after")
+    def _waterway_is_possible(self) -> Self:
+        if self.canal_hours and self.canal_hours[0] > self.canal_hours[1]:
+            raise ValueError("canal_hours is out of order. Give [shortest, longest].")
+        if self.canal_start_m3s and self.canal_hours is None:
+            raise ValueError("canal_start_m3s has no effect without canal_hours. Add the canal's lag.")
+        if self.intake_limit_m3s and self.reservoir is None:
+            raise ValueError("intake_limit_m3s needs the levels of a plant.reservoir. Add one, or lower max_flow_m3s.")
+        if self.power_curve and not any(power for _, power in self.power_curve):
+            raise ValueError("power_curve gives no power at any flow. Give [flow, MW] points.")
+        if self.head_m is None:
             return self
-        release, rise = np.array(self.tailwater_rise_m).reshape(-1, 2).T
-        if len(release) < 2 or (np.diff(release) <= 0).any() or (np.diff(rise) < 0).any():
+        if self.min_head_m >= self.head_m:
             raise ValueError(
-                "tailwater_rise_m needs two or more [release, rise] points, with rising releases and a rise that never "
-                "falls. Sort or correct them."
+                f"min_head_m is {self.min_head_m:g}, not below head_m ({self.head_m:g}), so the units would never run. "
+                "Give the least net head, not a level."
             )
-        if (at_full_flow := np.interp(self.max_flow_m3s, release, rise)) + self.head_loss_m >= self.head_m:
-            raise ValueError(
-                f"tailwater_rise_m is {at_full_flow:g} m at max_flow_m3s, which leaves nothing of head_m "
-                f"({self.head_m:g} m). Give [release, rise] in that order, and the rise, not the level above the sea."
-            )
+        if self.tailwater_rise_m is not None:
+            at_full_flow = np.interp(self.design_flow_m3s, *np.array(self.tailwater_rise_m).T)
+            if at_full_flow + self.head_loss_m >= self.head_m:
+                raise ValueError(
+                    f"tailwater_rise_m is {at_full_flow:g} m at max_flow_m3s, which leaves nothing of head_m "
+                    f"({self.head_m:g} m). Give [release, rise] in that order, and the rise, not the level above the "
+                    "sea."
+                )
         return self
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from forecast.project.schema.credit import Credit
-from forecast.project.schema.market import Market, Price, Sharing
+from forecast.project.schema.market import Grid, Market, Price, Sharing
 from forecast.project.schema.money import Finance
 from forecast.project.schema.plant import Fixed, Hydro
 from forecast.project.schema.revenue import Revenue, Support
@@ -31,6 +31,8 @@ class ProjectFile(Section):
     """Day-ahead market prices."""
     market: Market = Market.model_validate({})
     """The exchange's rules and the cost of imbalance."""
+    grid: Grid | None = None
+    """The connection that all plants share."""
     plant: tuple[Annotated[Hydro | Wind | Solar | Fixed, Field(discriminator="kind")], ...] = Field(min_length=1)
     """One table for each plant."""
     revenue: Revenue = Revenue()

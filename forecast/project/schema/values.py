@@ -1,5 +1,6 @@
 """The kinds of value that keys take."""
 
+from itertools import pairwise
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
@@ -46,6 +47,23 @@ def _operating_years(value: Any) -> Any:
     if isinstance(value, int | float) and 1900 <= value <= 2300:
         raise ValueError("which looks like a calendar year. Count years of operation: the first is 1.")
     return _whole(value)
+
+
+def rising_table(x: str, y: str, *, never_falls: bool = False, steps: bool = False) -> AfterValidator:
+    """The check of [x, y] points. With `steps`, two neighbours may share their x, which makes a step."""
+
+    def check(points: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+        if len(points) < 2:
+            raise ValueError(f"but needs two or more [{x}, {y}] points.")
+        for before, after in pairwise(points):
+            pair = f"[{after[0]:g}, {after[1]:g}] follows [{before[0]:g}, {before[1]:g}]"
+            if after[0] < before[0] or (after[0] == before[0] and not steps):
+                raise ValueError(f"the points are out of order: {pair}. Give [{x}, {y}] points with a rising {x}.")
+            if never_falls and after[1] < before[1]:
+                raise ValueError(f"the {y} falls where {pair}. Give [{x}, {y}] points whose {y} never falls.")
+        return points
+
+    return AfterValidator(check)
 
 
 def word(value: Any) -> Any:
