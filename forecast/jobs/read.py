@@ -73,8 +73,8 @@ def read(file: FilesOrData, kind: str, **options: Unpack[FileOptions]) -> Read:
     ----------
     file : path, list of paths, Series or DataFrame
         A path may be a pattern such as "prices/*.csv". A frame is left unchanged.
-    kind : {"price", "inflow", "power", "wind", "irradiance", "temperature", "pressure", "ratio"}
-        These come back per MWh, in m³/s, MW, m/s, W/m², °C and Pa, and as a fraction.
+    kind : {"price", "inflow", "power", "wind", "irradiance", "temperature", "pressure", "ratio", "level"}
+        These come back per MWh, in m³/s, MW, m/s, W/m², °C and Pa, as a fraction, and in m.
     **options
         ``column``, ``select``, ``step``, ``timezone``, ``unit``, ``clock``, ``date_order``, ``decimal``, ``stamps``,
         ``known`` and ``observed``, which settle what the file leaves open; see docs/files.md.

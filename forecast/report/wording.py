@@ -17,6 +17,7 @@ UNITS = {
     "irradiance": "W/m²",
     "temperature": "°C",
     "pressure": "Pa",
+    "level": "m",
 }
 _MULTIPLES = {1.0: "", 1e6: "million", 1e9: "billion"}
 

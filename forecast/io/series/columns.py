@@ -26,6 +26,8 @@ NAMES = {
     "temperature": r"temp|t2m|dry.?bulb|" + word("tair|tamb|ta|tas"),
     "pressure": r"pressure|druck|pression|" + word("ps|sp|pres|press"),
     "ratio": r"ratio(?!n)|factor|share|availab|" + word("cf"),
+    "level": r"level|stage|ga[u]?ge.height|wasserstand|pegel|hauteur|niveau|vannstand|vattenstand|nivel|livello|^cota|"
+    r"forebay|headwater|(pool|lake|reservoir).elev",
 }
 # Near misses: they are taken only where nothing better is there.
 _NEAR_MISSES = {
@@ -38,8 +40,9 @@ _NEAR_MISSES = {
     "temperature": r"dew|wet.?bulb|soil|water|module|cell|apparent|skin",
     "pressure": r"sea.?level|vapou?r|msl",
     "ratio": r"$^",
+    "level": r"tail|unterwasser|downstream|set.?point|target|precip|rain|snow",
 }
-_FIRST_IN_A_FRAME = ("price", "inflow", "power", "ratio")  # weather shares a frame, so it is found by name
+_FIRST_IN_A_FRAME = ("price", "inflow", "power", "ratio", "level")  # weather shares a frame, so it is found by name
 _EXTREMES = word(r"max|min|maxim\w+|minim\w+|std|sd|stddev|lower|upper|low|high|uncert\w*")
 _GENERAL = r"value|valeur|valor|wert|verdi|varde|waarde|resultat|mean|mittel|average|moyenne|media|" + word("avg|val")
 _OTHER_THINGS = (

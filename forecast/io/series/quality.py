@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from forecast.io.series.negative_flows import without_negative_codes
 from forecast.io.series.units import INTERNAL_UNITS
 from forecast.notes import Notes
 from forecast.timegrid import DAY, HOUR, run_lengths, step_of
 
 _PHYSICAL_RANGE = {
-    "inflow": (0, 1e6), "wind": (0, 120), "irradiance": (-50, 2000), "temperature": (-95, 65),
+    "inflow": (-np.inf, 1e6), "wind": (0, 120), "irradiance": (-50, 2000), "temperature": (-95, 65),
     "pressure": (3e4, 1.15e5),
 }  # fmt: skip
 _FLAT_LINE = {"price": 2 * DAY, "inflow": 7 * DAY, "wind": DAY / 2, "irradiance": DAY / 2, "temperature": DAY}
@@ -18,11 +19,11 @@ _JUMP_RATIO = 20  # less than from m³/s to ft³/s
 
 def within_physical_range(values: pd.Series, kind: str, notes: Notes) -> pd.Series:
     """The values, with those that are physically impossible blank and warned of."""
+    values = without_negative_codes(values, notes) if kind == "inflow" else values
     lowest, highest = _PHYSICAL_RANGE.get(kind, (-np.inf, np.inf))
     for wrong, bound in ((values < lowest, f"below {lowest:g}"), (values > highest, f"above {highest:g}")):
         if wrong.any():
-            is_negative_flow = kind == "inflow" and values[wrong].iloc[0] < lowest
-            what = "negative flows" if is_negative_flow else f"values {bound} {INTERNAL_UNITS[kind]}"
+            what = f"values {bound} {INTERNAL_UNITS[kind]}"
             advice = " Check `unit`." if wrong.sum() > values.count() / 10 else ""
             notes.warn(f"{wrong.sum()} {what}, the first at {wrong.idxmax():%Y-%m-%d %H:%M}, are left out.{advice}")
             values = values.mask(wrong)

@@ -4,12 +4,14 @@ import hashlib
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from forecast.errors import InputError, located, nearest
 from forecast.files import read_bytes
 from forecast.io.series.columns import named_column, unlabelled_columns
 from forecast.io.series.frames import Data, Snapshot, in_rows
+from forecast.io.series.negative_flows import carried_forward, never_negative
 from forecast.io.series.piece import VALUE, Piece, joined, read_piece
 from forecast.io.series.quality import suspect_values, warn_of_jump, within_physical_range, without_placeholders
 from forecast.io.series.selection import chosen_sheets
@@ -51,7 +53,11 @@ class Reading:
     files : dict
         The SHA-256 of each file or frame, by name.
     filed : Series or None
-        The values at the file's own times; None if `step` was given, or they were sums over their steps.
+        The values at the file's own times; None if `step` was given, or they were sums, or some are negative flows.
+    unrevised : Series or None
+        The values as each was known at the end of its step, if later ones have changed any. Forecasters take these.
+    key : str or None
+        For an inflow that is worked out and not read: the project's key that it comes from.
     """
 
     source: Source
@@ -68,6 +74,14 @@ class Reading:
     suspects: tuple[str, ...] = ()
     files: dict[str, str] = field(default_factory=dict)  # name to SHA-256
     filed: pd.Series | None = None
+    unrevised: pd.Series | None = None
+    key: str | None = None
+
+    def without_hindsight(self) -> "Reading":
+        """The same with no value that depends on a later one."""
+        if self.unrevised is None:
+            return self
+        return replace(self, frame=self.frame.assign(**{VALUE: self.unrevised}), unrevised=None)
 
     @property
     def values(self) -> pd.Series:
@@ -124,6 +138,7 @@ def read_frame(data: Data, kind: str, **options: Any) -> Reading:
 def _from_files(source: Source, kind: str, notes: Notes) -> Reading:
     """Each chosen sheet of each file is read on its own, so layouts and units may differ."""
     paths = source.paths()
+    recorded = "level" if source.rating else kind
     files: dict[str, str] = {}
     pieces = []
     offered: set[str] = set()
@@ -131,21 +146,22 @@ def _from_files(source: Source, kind: str, notes: Notes) -> Reading:
         raw = read_bytes(path)
         files[str(path) if path.name in files else path.name] = hashlib.sha256(raw).hexdigest()
         with located(str(path)):
-            sheets = chosen_sheets(dated_sheets(raw, source), source, kind, notes)
+            sheets = chosen_sheets(dated_sheets(raw, source), source, recorded, notes)
         for dated in sheets:
             part = f", {dated[0].name}" if len(sheets) > 1 else ""
             offered |= set(dated[0].table.columns)
             with located(f"{path}{part}"):
-                pieces.append(read_piece(dated, source, kind, path.name + part, len(paths) == 1, notes))
+                pieces.append(read_piece(dated, source, recorded, path.name + part, len(paths) == 1, notes))
     with located(str(source.file) + " and the files after it" * bool(source.more_files)):
         return replace(_assembled(pieces, source, kind, offered, notes), files=files)
 
 
 def _from_snapshot(snapshot: Snapshot, source: Source, kind: str, notes: Notes) -> Reading:
     """A frame is read as one sheet. Unlike a file, it is not expected out of order, so that is noted."""
+    recorded = "level" if source.rating else kind
     try:
-        [(sheet, time)] = chosen_sheets([snapshot.dated_sheet(source.decimal)], source, kind, notes)
-        piece = read_piece((sheet, time), source, kind, source.name, True, notes)
+        [(sheet, time)] = chosen_sheets([snapshot.dated_sheet(source.decimal)], source, recorded, notes)
+        piece = read_piece((sheet, time), source, recorded, source.name, True, notes)
         if not piece.frame.index.is_monotonic_increasing:
             notes.assume("the rows are not in time order, and are sorted.")
             stamps = sheet.table.loc[piece.lines, list(time.roles.values())]
@@ -186,6 +202,8 @@ def _assembled(pieces: list[Piece], source: Source, kind: str, offered: set[str]
     if len({piece.unit and piece.unit.summed for piece in main}) > 1:
         raise InputError("some files hold sums over their steps, and others rates. Read them separately.")
     rows = joined(main, notes)
+    if source.rating:
+        rows[VALUE] = _rated_m3s(rows[VALUE], source.rating, notes)
     first = main[0]
     summed = bool(first.unit and first.unit.summed)
     rows[VALUE] = rows[VALUE] if summed else within_physical_range(rows[VALUE], kind, notes)
@@ -207,7 +225,10 @@ def _assembled(pieces: list[Piece], source: Source, kind: str, offered: set[str]
             raise InputError(f"there is no column {name!r}. {nearest(name, sorted(offered)[:60])}")
     frame = frame.reindex(columns=[VALUE, *source.known, *source.observed])
     frame = frame.loc[frame[VALUE].first_valid_index() :].rename_axis("time")
-    filed = None if source.step or summed else rows[VALUE].dropna() * source.scale
+    unrevised = None
+    if kind == "inflow" and (frame[VALUE] < 0).any():
+        frame[VALUE], unrevised = _netted(frame[VALUE], notes)
+    filed = None if source.step or summed or unrevised is not None else rows[VALUE].dropna() * source.scale
     return Reading(
         source=source,
         kind=kind,
@@ -222,7 +243,39 @@ def _assembled(pieces: list[Piece], source: Source, kind: str, offered: set[str]
         publisher=first.publisher,
         suspects=tuple(suspect_values(frame[VALUE], kind)),
         filed=filed,
+        unrevised=unrevised,
     )
+
+
+def _rated_m3s(stage_m: pd.Series, rating: tuple[tuple[float, float], ...], notes: Notes) -> np.ndarray:
+    """The flow at each stage. It is level beyond the table's ends, which is warned of."""
+    stages_m, flows_m3s = np.array(rating).T
+    below = stage_m < stages_m[0] - 1e-9
+    above = stage_m > stages_m[-1] + 1e-9
+    if (below | above).sum() > 0.9 * stage_m.count():
+        raise InputError(
+            f"the stages run from {stage_m.min():g} to {stage_m.max():g} m, but `rating` covers {stages_m[0]:g} to "
+            f"{stages_m[-1]:g} m. Give [stage in m, flow] points on the gauge's datum, and the record's `unit`."
+        )
+    for beyond, side, end, extreme in ((below, "below", 0, stage_m.min()), (above, "above", -1, stage_m.max())):
+        if beyond.any():
+            notes.warn(
+                f"{beyond.sum()} stages, the first at {beyond.idxmax():%Y-%m-%d %H:%M}, lie {side} the end of `rating` "
+                f"at {stages_m[end]:g} m, and are given its {flows_m3s[end]:g} m³/s. Extend the table to {extreme:g} m."
+            )
+    notes.assume("the record is of stage, and `rating` turns it into flow.")
+    return np.asarray(np.interp(stage_m, stages_m, flows_m3s))
+
+
+def _netted(flow_m3s: pd.Series, notes: Notes) -> tuple[np.ndarray, pd.Series]:
+    """The flows with none negative and the same volume; and the same as they were known at each step."""
+    negative = flow_m3s < 0
+    notes.warn(
+        f"{negative.sum()} negative flows, the first at {negative.idxmax():%Y-%m-%d %H:%M}, are taken for the noise "
+        "of a water balance. They are set to zero, and their volume is taken from the steps after them. If they "
+        "stand for missing values, blank them."
+    )
+    return never_negative(flow_m3s.to_numpy()), pd.Series(carried_forward(flow_m3s.to_numpy()), flow_m3s.index)
 
 
 def _seconds(grid: pd.DatetimeIndex, sums: pd.Series) -> pd.Series:

@@ -40,6 +40,7 @@ class Source:
     date_order: str | None = None
     decimal: str | None = None
     stamps: str | None = None
+    rating: tuple[tuple[float, float], ...] | None = None  # [stage in m, flow in m³/s], for a record of stage
     more_files: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -50,6 +51,8 @@ class Source:
             first, *more = listed_files(given)
             object.__setattr__(self, "file", first)
             object.__setattr__(self, "more_files", tuple(str(path) for path in more or self.more_files))
+        if self.rating is not None:  # a stored model's manifest holds it as lists
+            object.__setattr__(self, "rating", tuple(map(tuple, self.rating)))
         for key, choices in CHOICES.items():
             if getattr(self, key) not in (None, *choices):
                 raise InputError(f"{key} is {getattr(self, key)!r}. Use {' or '.join(map(repr, choices))}.")

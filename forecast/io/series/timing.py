@@ -91,7 +91,7 @@ def row_times(
     clocks = ClockSources(
         source.clock, stated, conventions.clock, source.timezone, conventions.publisher, kind == "price"
     )
-    weather = kind not in ("price", "inflow")
+    weather = kind not in ("price", "inflow", "level")
     if periods is not None:
         parsed = _as_one_year(parsed, notes) if weather else parsed
         return period_starts(parsed, *periods, cells, values, clocks, notes)
@@ -101,6 +101,8 @@ def row_times(
         # A plain date names the whole day, whatever its column is called.
         ending = parsed.ending or (said and (cells.str.len() > 10).any()) or (said and "hour" in roles)
         parsed = replace(parsed, ending=source.stamps == "end" if source.stamps else ending)
+    if kind == "level" and not source.rating:  # a reading belongs to the instant of its stamp
+        parsed = replace(parsed, ending=False)
     if (days := _as_days(parsed, source.timezone, notes)) is not None:
         return days, "calendar days"
     if parsed.ending:

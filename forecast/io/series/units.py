@@ -11,7 +11,7 @@ CUBIC_FOOT_M3 = 0.3048**3
 _GALLON_M3 = 231 * 0.0254**3
 INTERNAL_UNITS = {
     "price": "per MWh", "inflow": "m3/s", "power": "MW", "wind": "m/s", "irradiance": "W/m2", "temperature": "°C",
-    "pressure": "Pa", "ratio": "",
+    "pressure": "Pa", "ratio": "", "level": "m",
 }  # fmt: skip
 
 
@@ -36,6 +36,7 @@ _SECOND = rf"{_PER}s(?:ec|eg|ek|n|econd)?(?:\^?-1)?"
 _DAY = rf"{_PER}(?:d|day|j|tag)"
 _A_STEP = r"(?!(?: ?/ ?| per )(?:s|sec|a|y|yr|year|ar|an|jahr|w|week|uke)(?![a-z]))"
 _AREA = rf"{_PER}m(?:\^?-?2|\*\*-?2|[^\sa-z)\]]{{1,2}})"
+_A_LENGTH = r"(?![\d^*/.:-]\w| ?/|\d| per |_per_|_(?:s|h|d|day)$)"  # and no volume, speed or part of a date
 _CENTS = r"c|cts?|cents?|eurocents?|c€|€ ?ct|c ?eur|¢|p|pence|ore|snt|senti|rp|kurus|gr"
 _CUBIC_FEET = r"cu(?:bic|\.)?[ _]?f(?:ee|oo)?t\.?"
 _CUBIC_METRES = r"cubic[ _]met(?:er|re)s?"
@@ -96,6 +97,12 @@ _UNITS = {
         Unit("hPa", r"hpa|mbar|mb|millibars?", 100.0), Unit("kPa", "kpa", 1000.0), Unit("Pa", "pa"),
         Unit("bar", "bar", 1e5), Unit("atm", "atm", 101_325.0), Unit("inHg", r"in ?hg", 3386.389),
         Unit("mmHg", r"mm ?hg", 133.3224),
+    ],
+    "level": [
+        Unit("cm", rf"(?:cm|centimet(?:er|re)s?){_A_LENGTH}", 0.01),
+        Unit("mm", rf"(?:mm|millimet(?:er|re)s?){_A_LENGTH}", 0.001),
+        Unit("ft", rf"(?:ft|feet|foot){_A_LENGTH}", 0.3048),
+        Unit("m", rf"(?:m|met(?:er|re)s?|masl|mamsl|maod|moh|msnm|mngf|mum){_A_LENGTH}"),
     ],
     "ratio": [Unit("%", r".*%|pct|per ?cent", 0.01), Unit("fraction", r"fraction|p\.?u\.?")],
 }  # fmt: skip
@@ -159,7 +166,7 @@ def has_other_unit(kind: str, text: str) -> bool:
     text = text[:LONGEST_NAME]
     if spelt_unit(kind, text):
         return False
-    others = any(spelt_unit(other, text) for other in _UNITS if other not in (kind, "ratio"))
+    others = any(spelt_unit(other, text) for other in _UNITS if other not in (kind, "ratio", "level"))
     return (
         others or re.search(_OTHER_UNITS, fold(text)) is not None or (kind == "inflow" and says(text, f"km|{_VOLUMES}"))
     )

@@ -7,7 +7,19 @@ from pydantic.json_schema import SkipJsonSchema
 
 from forecast.io.series.frames import Snapshot
 from forecast.io.timestamps.zones import zone_of
-from forecast.project.schema.values import Amount, Monthly, Name, Names, Number, Positive, Section, Share, Whole, Zone
+from forecast.project.schema.values import (
+    Amount,
+    Monthly,
+    Name,
+    Names,
+    Number,
+    Positive,
+    Section,
+    Share,
+    Whole,
+    Zone,
+    rising_table,
+)
 
 
 def _paths(value: Any) -> Any:
@@ -81,6 +93,8 @@ class Inflow(SeriesFile):
     """Columns known 48 hours ahead, such as a weather forecast."""
     observed: Names = ()
     """Columns known only up to now, such as an upstream gauge."""
+    rating: Annotated[tuple[tuple[Number, Amount], ...], rising_table("stage", "flow", never_falls=True)] | None = None
+    """[stage in m, flow in m³/s] points, when the gauge records stage. `unit` is then the stage's, such as "cm"."""
 
 
 class Grid(Section):
