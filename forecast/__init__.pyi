@@ -8,6 +8,7 @@ from forecast.jobs.dispatch import Dispatch as Dispatch, plan_dispatch as plan_d
 from forecast.jobs.evaluate import Evaluation as Evaluation, evaluate as evaluate
 from forecast.jobs.example.job import Example as Example, example as example
 from forecast.jobs.fetch import Fetched as Fetched, fetch as fetch
+from forecast.jobs.inflow import Inflow as Inflow, inflow as inflow
 from forecast.jobs.models import ModelList as ModelList, list_models as list_models
 from forecast.jobs.portfolio.job import Portfolio as Portfolio, build_portfolio as build_portfolio
 from forecast.jobs.predict import Prediction as Prediction, predict as predict

@@ -69,7 +69,7 @@ def history_key(project: Project) -> str:
     file = project.file
     revenue = file.revenue
     money = {"lifetimes", "capture", "inflow_allowance", "capex_overrun", "capex_spread", "delay_years"}
-    plants = [(p.name, p.inflow) for p in project.hydro]
+    plants = [(p.name, p.inflow or project.log_key(p)) for p in project.hydro]
     weather = [(p.name, p.kind, p.weather, p.output, p.long_term) for p in weather_sections(project)]
     market = file.price, bool(revenue.price_level_per_mwh or revenue.price_curve), revenue.pool, file.currency
     return repr((project.folder, plants, weather, market, file.timezone, file.uncertainty.model_dump(exclude=money)))

@@ -22,7 +22,9 @@ Address = Annotated[str | None, o.text("--url", "URL", "The address of a mirror,
 @o.passing_on(*o.READING)
 def read(
     files: Annotated[list[Path], Argument(metavar="FILE...", help="A download as it came; several are joined.")],
-    kind: Annotated[str, o.text("--as", "KIND", "price, inflow, wind, irradiance, temperature, pressure, power")],
+    kind: Annotated[
+        str, o.text("--as", "KIND", "price, inflow, level, power, wind, irradiance, temperature, pressure")
+    ],
     out: o.OutFile = None,
     as_json: o.Json = False,
     **shared: Any,
@@ -31,8 +33,7 @@ def read(
 
     def job() -> "forecast.Read":
         result = forecast.read(files, kind.lower(), **shared)
-        if out and out.exists() and any(out.samefile(path) for path in result.reading.source.paths()):
-            raise InputError(f"--out is {out}, which is being read and would be lost. Name another file.")
+        _refuse_overwriting(out, result.reading.source.paths())
         return result
 
     perform(job, _show_reading, out, as_json, folder=False)
@@ -65,6 +66,43 @@ def _show_reading(result: "forecast.Read") -> None:
     ]
     name = next(iter(reading.files)) + f" and {len(reading.files) - 1} more" * (len(reading.files) > 1)
     facts(f"{name}, as {reading.kind}", [(label, text) for label, text in rows if text])
+
+
+@app.command(epilog=example("inflow study/ungauged.toml --out inflow.csv"))
+def inflow(
+    project: o.ProjectPath,
+    out: o.OutFile = None,
+    plant: Annotated[str | None, o.text("--plant", "NAME", "One plant. Default: each that has a log.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Work out the river from a log of level and output. --out writes time,inflow_m3s and more, and a page."""
+
+    def job() -> "forecast.Inflow":
+        loaded = forecast.load_project(project)
+        result = forecast.inflow(loaded, plant=plant)
+        _refuse_overwriting(out, [path for source, _ in loaded.readings for path in source.paths()])
+        return result
+
+    perform(job, _show_inflow, out, as_json, folder=False)
+
+
+def _refuse_overwriting(out: Path | None, read: list[Path]) -> None:
+    if out and out.exists() and any(out.samefile(path) for path in read):
+        raise InputError(f"--out is {out}, which is being read and would be lost. Name another file.")
+
+
+def _show_inflow(result: "forecast.Inflow") -> None:
+    for found in result.plants:
+        flagged = (f"{flag.replace('_', ' ')} {hours:,g} h" for flag, hours in found["flagged_hours"].items())
+        rows = [
+            ("Period", f"{found['first']:%Y-%m-%d %H:%M} to {found['last']:%Y-%m-%d %H:%M} UTC, {found['step']}"),
+            ("Mean", rounded(found["mean_m3s"], 3, "m³/s")),
+            ("Peak", f"{rounded(found['peak_m3s'], 3, 'm³/s')} at {found['peak_time']:%Y-%m-%d %H:%M} UTC"),
+            ("Level noise", rounded(1000 * found["level_noise_m"], 2, "mm")),
+            ("Uncertainty", f"{rounded(found['mean_sd_m3s'], 2, 'm³/s')} in a step (mean standard deviation)"),
+            ("Flagged", ", ".join(flagged) or "nothing"),
+        ]
+        facts(f"Inflow of {found['plant']}", rows)
 
 
 fetch_app = Typer(help="Download prices, flow or weather from a public service.", **PLAIN)

@@ -23,9 +23,9 @@ if TYPE_CHECKING:
     from forecast.models.model import Model
 
 Made = TypeVar("Made")
-_AS_IN_TRAINING = ("column", "step", "timezone", "unit", "clock", "stamps", "select", "date_order", "decimal")
+_AS_IN_TRAINING = ("column", "step", "timezone", "unit", "clock", "stamps", "select", "date_order", "decimal", "rating")
 _OF_A_FILE = ("select", "date_order", "decimal")
-_CONVERSIONS = ("unit", "clock", "stamps")
+_CONVERSIONS = ("unit", "clock", "stamps", "rating")
 
 
 @dataclass(frozen=True)
@@ -191,7 +191,8 @@ def hidden_from(frame: pd.DataFrame, cut: pd.Timestamp | None, reading: Reading)
 
 def series_key(reading: Reading) -> str:
     """The project's key for the series, for messages."""
-    return ("price." if reading.kind == "price" else "plant.inflow.") + reading.source.key
+    section = reading.key or ("price" if reading.kind == "price" else "plant.inflow")
+    return f"{section}.{reading.source.key}"
 
 
 def project_forecaster(project: Project, reading: Reading, options: Options) -> "Model":

@@ -34,9 +34,9 @@ _OLDEST_READING = 72 * HOUR
 
 
 def forecast_readings(project: Project, notes: Notes) -> dict[str, Reading]:
-    """The series that have to be forecast, under their names in a scenario set."""
+    """The series that have to be forecast, under their names in a scenario set. No value depends on a later one."""
     price = {"price": project.price(notes)} if energy_scheme(project).on_market else {}
-    return price | {f"inflow_{name}": reading for name, reading in project.inflows(notes).items()}
+    return price | {f"inflow_{name}": reading for name, reading in project.inflows(notes, hindsight=False).items()}
 
 
 def obstacle(readings: dict[str, Reading]) -> str | None:
@@ -122,7 +122,7 @@ def forecasts(
     notes.assume(
         f"the delivery day is {delivery:%Y-%m-%d} ({zone}); later prices and flows are hidden from its forecasts."
     )
-    step = step_for(readings.get("price"), project.inflows(notes))
+    step = step_for(readings.get("price"), project.inflows(notes, hindsight=False))
     return Forecasts(delivery, zone, step, {name: frame.iloc[:, 0] for name, frame in frames.items()}, models, issued)
 
 

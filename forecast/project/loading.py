@@ -61,6 +61,8 @@ class Project:
         The series read so far. Variants share it, so that each is read once.
     temporary_store : Path or None
         For a dict, where forecasters are kept if a job is given no `store`. It is deleted when Python exits.
+    as_built : ProjectFile or None
+        For a variant, the keys of the project that it varies. A plant's log is read with those.
     """
 
     path: Path | None
@@ -72,6 +74,7 @@ class Project:
     overrides: tuple[dict[str, Any], ...] = ()
     readings: dict[tuple[Source, str], Reading] = field(default_factory=dict, repr=False)
     temporary_store: Path | None = None
+    as_built: ProjectFile | None = field(default=None, repr=False)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Project):
@@ -113,7 +116,7 @@ class Project:
         -------
         Project
         """
-        draft = replace(self, variant=name, overrides=())
+        draft = replace(self, variant=name, overrides=(), as_built=self.as_built or self.file)
         with located(draft.where):
             raw = without_none(overridden(self.raw, plain_copy(overrides)))
             return replace(draft, raw=raw, file=_checked(raw))
@@ -184,9 +187,35 @@ class Project:
             raise self.error("price.file is missing. Add a [price] section: this job needs market prices.")
         return self.read(self.file.price, "price", "price", notes)
 
-    def inflows(self, notes: Notes) -> dict[str, Reading]:
-        """The inflows by plant, for those that have one of their own."""
-        return {p.name: self.read(p.inflow, "plant.inflow", "inflow", notes) for p in self.hydro if p.inflow}
+    def inflows(self, notes: Notes, *, hindsight: bool = True) -> dict[str, Reading]:
+        """The inflows by plant, for those that have one of their own: from a gauge, or else from level and meter.
+
+        Without `hindsight`, no value depends on a reading from after its step, as a forecaster needs.
+        """
+        found = {}
+        for plant in self.hydro:
+            if plant.inflow:
+                gauged = self.read(plant.inflow, "plant.inflow", "inflow", notes)
+                found[plant.name] = gauged if hindsight else gauged.without_hindsight()
+            elif self.log_key(plant):
+                from forecast.project.ungauged.estimation import inflow_reading  # it compiles, which takes time
+
+                found[plant.name] = inflow_reading(self, plant, notes, hindsight=hindsight)
+        return found
+
+    def logged_plants(self, plant: Hydro) -> dict[str, Hydro]:
+        """The hydro plants as they were when `plant` wrote its log: a variant's new turbines did not write it."""
+        built = {one.name: one for one in (self.as_built or self.file).plant if isinstance(one, Hydro)}
+        own = built.get(plant.name)
+        same_log = own is not None and (own.level, own.metered) == (plant.level, plant.metered)
+        return built if same_log else {one.name: one for one in self.hydro}
+
+    def log_key(self, plant: Hydro) -> str | None:
+        """A digest of all the keys that an inflow worked out from the plant's log depends on; None without a log."""
+        if plant.level is None or plant.metered is None:
+            return None
+        keys = repr((plant.name, self.logged_plants(plant), self.file.timezone))
+        return hashlib.sha256(keys.encode()).hexdigest()
 
     def fingerprints(self) -> dict[str, str]:
         """SHA-256 by name, of the project and of each file or frame read so far."""

@@ -9,8 +9,8 @@ import forecast
 from tests.samples.study import write_study
 
 COMMANDS = (
-    "example, run, read, fetch prices, fetch flow, fetch weather, train price, train inflow, train scorer, predict, "
-    "evaluate, models, scenarios, dispatch, backtest, share, appraise, score, portfolio, climate"
+    "example, run, read, inflow, fetch prices, fetch flow, fetch weather, train price, train inflow, train scorer, "
+    "predict, evaluate, models, scenarios, dispatch, backtest, share, appraise, score, portfolio, climate"
 )
 LOADED = "import sys, atexit; atexit.register(lambda: print(*sys.modules)); from forecast.cli.main import main; main()"
 

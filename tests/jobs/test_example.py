@@ -24,9 +24,16 @@ def test_the_river_has_snowmelt_floods_and_recessions(folder):
     assert flow.max() > 7 * flow.mean() and (flow.diff() < 0).mean() > 0.55
 
 
+def test_the_log_gives_back_the_river_and_its_three_faults(folder):
+    result = forecast.inflow(folder / "ungauged.toml")
+    river = pd.read_csv(folder / "synthetic_river.csv")["flow_m3s"].dropna()
+    assert (result.inflow["inflow_m3s"] - river).abs().mean() < 0.02 * river.mean()
+    assert {"frozen_level", "false_zero_level", "meter_gap"} <= set(result.inflow["flag"])
+
+
 def test_every_project_file_is_valid_commented_and_labelled(folder):
     files = list(folder.glob("*.toml"))
-    assert {path.stem for path in files} == {"hydro", "site", "cascade", "wind", "solar"}
+    assert {path.stem for path in files} == {"hydro", "site", "cascade", "wind", "solar", "licensed", "ungauged"}
     for path in files:
         assert "synthetic" in forecast.load_project(path).name and path.read_text("utf-8").startswith("#")
 

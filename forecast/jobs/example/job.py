@@ -11,7 +11,9 @@ from forecast.errors import InputError
 from forecast.files import PathLike, check_target, shipped, write_whole
 from forecast.io.tables.writing import table_bytes
 from forecast.jobs.example import synthetic
+from forecast.jobs.example.plant_log import plant_log
 from forecast.notes import Notes
+from forecast.project.loading import load_project
 from forecast.results import Options, Result
 from forecast.timegrid import DAY, HOUR
 
@@ -86,6 +88,7 @@ def _tables(random: np.random.Generator) -> dict[str, pd.DataFrame]:
     gauge = pd.concat(
         [flow.loc[_HOURLY_FROM:].round(3), synthetic.as_forecast(recent, random).round(2)], axis=1, sort=True
     )
+    [ungauged] = load_project(shipped("data") / "ungauged.toml").hydro
     return {
         "prices": price.round(2).reset_index(),
         "river": gauge.reset_index(),
@@ -94,4 +97,5 @@ def _tables(random: np.random.Generator) -> dict[str, pd.DataFrame]:
         "weather_daily": _by_day(sky.loc[_DAILY_FROM:, ["wind_speed_ms", "ghi_wm2"]]).round(2),
         "projects": synthetic.projects_to_score(random),
         "loans": synthetic.loan_history(random),
+        "log": plant_log(ungauged, flow.loc[_HOURLY_FROM:], random).reset_index(),
     }

@@ -10,6 +10,7 @@ _MODULES = {
     "Backtest": "backtest",
     "Dispatch": "dispatch",
     "Evaluation": "evaluation",
+    "Inflow": "inflow",
     "Portfolio": "portfolio",
     "ProjectScore": "project_score",
     "Run": "run",
