@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 
 from forecast.dispatch.dynamic_programming.decomposition import search
 from forecast.dispatch.problem import Problem, State
-from forecast.plants.hydro import HydroPlant
+from forecast.plants.hydro_plant import HydroPlant
 from forecast.plants.reservoir import Reservoir
 from forecast.scenarios.long_term.record_years import WITHIN_MONTH, to_hours, within_month_spread
 

@@ -32,7 +32,7 @@ warnings.simplefilter("ignore")
 def problem_of(case):
     project = load_project(reference() / "cases" / "dispatch" / case / "project.toml")
     site, known = build_site(project, Notes()), records(project, Notes())
-    return replace(site.problem(known.times, known.step, known.price, known.inflow), end_volume_m3=site.end_m3)
+    return site.to_end_levels(site.problem(known.times, known.step, known.price, known.inflow))
 
 
 def in_energy(problem):

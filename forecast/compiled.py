@@ -40,6 +40,11 @@ def inlined(function: Callable[..., Any]) -> Any:
     return register_jitable(**_OPTIONS)(function)
 
 
+def called(function: Callable[..., Any]) -> Any:
+    """As `inlined`, but left as a call: for a long path that most plants never take."""
+    return register_jitable(**_OPTIONS | {"forceinline": False})(function)
+
+
 @cache
 def _cache_key(source: Path) -> str:
     """A digest of `source` and all that it imports from the package. Code cached under other digests is deleted."""

@@ -46,7 +46,7 @@ def dispatch_record(site: Site, flow: RecordYears, level: float, shape: np.ndarr
         if first + piece.length < whole.length:
             piece = replace(piece, end_volume_m3=None, terminal_value=at_mean_price(piece))
         schedule = search(piece, _EFFORT, _CASCADE_ROUNDS)
-        start_costs = schedule.steps["starts"] * [[plant.start_cost] for plant in site.plants]
+        start_costs = schedule.steps["start_cost"]
         parts.append(np.sum([schedule.power_mw, schedule.steps["turbine_m3s"] * 3600, start_costs], axis=1)[:, :length])
         state = schedule.state_after(parts[-1].shape[1])
     power, water, start_costs = np.hstack(parts)
@@ -60,15 +60,13 @@ def usable_water(site: Site, flow: RecordYears) -> np.ndarray:
     """
     problem = record_problem(site, flow, np.zeros(len(flow.year)))
     sampled = replace(problem.window(slice(None, None, 5)), end_volume_m3=None)
-    natural = problem.inflow_m3s.copy()
+    natural = problem.river.natural_flows(problem.inflow_m3s)
     found = np.zeros((len(flow.starts), len(WETNESS)))
     for index, plant in enumerate(site.plants):
-        if (below := problem.below(index)) >= 0:
-            natural[below] += natural[index]
         evened = uniform_filter1d(natural[index], int(np.clip(2 * plant.storage_hours, 1, YEAR_HOURS)))[::5]
         for k, wetness in enumerate(WETNESS):
             flows = np.minimum(sampled.split_inflow(index, wetness * evened)[1], plant.max_flow_m3s)
-            if plant.storage_hours < plant.min_load / plant.units:
-                flows *= flows >= plant.flow_range_m3s(1)[0]
-            found[:, k] += plant.head_m * np.bincount(flow.year[::5], flows)
+            if plant.reservoir.storage_m3 < 3600 * plant.least_flow_m3s:
+                flows *= flows >= plant.least_flow_m3s
+            found[:, k] += plant.best_mw_per_m3s * np.bincount(flow.year[::5], flows)
     return found / np.maximum(found[:, [np.abs(WETNESS - 1).argmin()]], 1e-9)

@@ -1,136 +1,251 @@
-"""A linear programme for a cascade, solved by HiGHS: the start of the search, and the water prices of the bound.
+"""The plants as a linear programme: the start of the search, the prices of water and of the grid, and a bound.
 
-    maximise    Σ gain × segment flow + Σ gain × volume
-    subject to  V_t − V_t−1 + Σ segment flows + spill = net inflow + what arrives from above,   for each plant and step
+    maximise    Σ gain × segment flow + Σ gain × volume + Σ margin × wind and sun
+    subject to  V_t − V_t−1 + intake + spill = inflow + what arrives from above,   for each plant and step
+                Σ segment flows + bypass = the intakes that the canal brings
+                the licence, the intakes' limits, outages and the shared export limit
 
-Power is the concave hull of `step`'s against flow, in a few segments, and the gains come from `stage_value`. Volumes
-are in m³/s × steps. The duals of the water balance are the water values.
+Power is the concave hull of `step`'s against flow, in a few segments, and the gains come from `stage_value`. Spill is
+free, includes the ecological flow, and no ramp limits it. Volumes are in m³/s × steps. The duals of the water balance
+are the water values.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
-from scipy.spatial import ConvexHull
 
 from forecast.dispatch.objective import marginal_values
+from forecast.dispatch.power_segments import Segments, head_effect, inner_segments, outer_segments
 from forecast.dispatch.problem import Problem
+from forecast.dispatch.programme import Programme, Solution, Term
 from forecast.dispatch.schedule import Schedule
-from forecast.plants.hydro import HydroPlant
+from forecast.plants.records import upper_hull
 
-_SEGMENTS = 5
 _SPILL_GAIN = -1e-6  # so that water is not spilled while there is room for it
 
 
 @dataclass(frozen=True)
 class Links:
-    """A line above the true link between plants: net inflow ≤ `fixed_m3s` + `share` × turbine and spill arriving.
+    """A line above the true link between plants: net inflow ≤ `fixed_m3s` + `share` × (inflow − `certain_m3s`).
 
     The true link bends, because ecological flow is taken first and only as far as there is inflow.
     """
 
+    certain_m3s: np.ndarray
     fixed_m3s: np.ndarray
     share: np.ndarray
 
 
 @dataclass(frozen=True)
 class LinearPlan:
-    """[plant, step] flows, and the worth of a m³."""
+    """[plant, step] intake, that with the gate's flow, power and the worth of a m³; and a MWh of export by step."""
 
-    turbine_m3s: np.ndarray
+    intake_m3s: np.ndarray
+    outflow_m3s: np.ndarray
+    power_mw: np.ndarray
     water_value: np.ndarray
+    export_price: np.ndarray | None
+    revenue: float
 
 
 def links(problem: Problem) -> Links:
     """The chord from the inflow that is certain to the most that the plants above can add."""
+    river = problem.river
     certain = np.array(problem.inflow_m3s, float)
     controlled = np.zeros(certain.shape)
     fixed = np.zeros(certain.shape)
     share = np.ones(certain.shape)
     for index, plant in enumerate(problem.plants):
-        fixed[index] = problem.split_inflow(index, certain[index])[1]
-        ecological, most = problem.split_inflow(index, certain[index] + controlled[index])
+        ecological, fixed[index] = problem.split_inflow(index, certain[index])
+        most = problem.split_inflow(index, certain[index] + controlled[index])[1]
         np.divide(most - fixed[index], controlled[index], out=share[index], where=controlled[index] > 0)
-        if (below := problem.below(index)) >= 0:
-            # With no travel time the first inflow depends on the decision above; the most that it can be will do.
-            earlier = problem.earlier_releases(index, certain[index, 0] + controlled[index, 0])
-            certain[below] += problem.arrivals(index, earlier, ecological)
-            controlled[below] += problem.arrivals(index, np.zeros(len(earlier)), np.maximum(most, plant.max_flow_m3s))
-    return Links(fixed, share)
+        # The most that leaves, beyond the certain ecological flow. The licence can empty the reservoir on top of that.
+        by_choice = controlled[index] - (most - fixed[index]) + np.maximum(most, plant.max_flow_m3s + plant.gate_m3s)
+        if problem.is_licensed(index) or plant.has_release_ramp or plant.has_canal:
+            by_choice = by_choice + plant.max_flow_m3s + plant.reservoir.storage_m3 / problem.seconds
+        for outlet, below in river.outlets[index]:
+            earlier = problem.earlier_releases_m3s[index, outlet]
+            certain[below] += river.arrivals(index, earlier, ecological * (plant.spill_stays or outlet))
+            controlled[below] += river.arrivals(index, 0 * earlier, by_choice)
+    return Links(certain, fixed, share)
 
 
 def linear_plan(problem: Problem, around: Schedule | None = None) -> LinearPlan | None:
     """The best plan, or None if there is none. Head is full, or linearised `around` a schedule."""
-    length = problem.length
-    count = len(problem.plants)
-    link = links(problem)
-    same = sparse.eye_array(length)
-    blocks: list[list] = [[None] * count for _ in range(count)]
-    columns = [_columns(problem, index, around) for index in range(count)]
-    for index, own in enumerate(columns):
-        releases = own.shape[1] - 1
-        blocks[index][index] = sparse.hstack([same] * releases + [same - _delayed(length, 1)])
-        if (below := problem.below(index)) >= 0:
-            whole, late = problem.delay(index)
-            route = (1 - late) * _delayed(length, whole) + late * _delayed(length, whole + 1)
-            route = sparse.diags_array(-link.share[below]) @ route
-            blocks[below][index] = sparse.hstack([route] * releases + [0 * same])
-    supply = link.fixed_m3s.copy()
-    supply[:, 0] += problem.start.volume_m3 / problem.seconds
-    gain, least, most = np.concatenate(columns, axis=1).reshape(3, -1)
-    result = linprog(-gain, A_eq=sparse.block_array(blocks), b_eq=supply.ravel(), bounds=np.column_stack([least, most]))
-    if not result.success:
-        return None
-    parts = np.split(result.x.reshape(-1, length), np.cumsum([own.shape[1] for own in columns])[:-1])
-    value = -result.eqlin.marginals.reshape(count, length) / problem.seconds
-    return LinearPlan(np.array([part[:-2].sum(axis=0) for part in parts]), np.maximum(value, 0))
+    return _Model(problem, [inner_segments(plant) for plant in problem.plants], around, _SPILL_GAIN).plan()
 
 
-def _columns(problem: Problem, index: int, around: Schedule | None) -> np.ndarray:
-    """[gain, lower or upper bound; variable; step] of one plant: a flow for each segment, the spill and the volume."""
-    plant = problem.plants[index]
-    width, slope = _segments(plant)
-    by_power, by_turbine = marginal_values(problem.terms(index))
-    gain, least, most = columns = np.zeros((3, len(width) + 2, problem.length))
-    share_of_full_head = np.ones(problem.length)
-    if around is not None:
-        share_of_full_head, power_by_volume = _head_effect(plant, around.steps[index])
-        earned = np.maximum(by_power, 0) * power_by_volume * problem.seconds
-        gain[-1] = (earned + np.append(earned[1:], 0)) / 2  # a volume ends one step and begins the next
-    gain[:-2] = np.outer(slope, by_power * share_of_full_head) + by_turbine
-    gain[-2] = _SPILL_GAIN
-    gain[-1, -1] += problem.terminal_slope(index) * problem.seconds
-    least[-1, -1] = problem.end_volume(index) / problem.seconds
-    most[:-2] = np.outer(width, problem.available_units[index] / plant.units)
-    most[-2] = np.inf
-    most[-1] = plant.reservoir.storage_m3 / problem.seconds
-    return columns
+def linear_bound(problem: Problem) -> LinearPlan | None:
+    """A plan whose `revenue` no schedule can pass: the head is full, power is never too low, and starts are free."""
+    return _Model(problem, [outer_segments(plant) for plant in problem.plants], None, 0.0).plan()
 
 
-def _delayed(length: int, steps: int) -> sparse.sparray:
-    return sparse.eye_array(length, k=-steps) if steps < length else 0 * sparse.eye_array(length)
+@dataclass(frozen=True)
+class _Flows:
+    """The terms that make up one plant's flows and power."""
+
+    intake: list[Term]
+    spill: int
+    power: list[Term]
+    outlets: tuple[list[Term], list[Term]]
+    balance: int
 
 
-def _segments(plant: HydroPlant) -> tuple[np.ndarray, np.ndarray]:
-    """Widths in m³/s and slopes in MW per m³/s of the concave hull of power against flow."""
-    points = [(0.0, 0.0), (plant.max_flow_m3s, -plant.limit_mw)]
-    for units in range(1, plant.units + 1):
-        flows = np.linspace(*plant.flow_range_m3s(units), 61)
-        points += zip(flows, plant.power_mw(flows, units))
-    hull = np.array(points)[ConvexHull(points).vertices]
-    hull = np.unique(hull[hull[:, 1] >= 0], axis=0)
-    while len(hull) > _SEGMENTS + 1:  # drop the corner that spans the least area with its neighbours
-        before = hull[1:-1] - hull[:-2]
-        after = hull[2:] - hull[1:-1]
-        hull = np.delete(hull, 1 + np.argmin(np.abs(before[:, 0] * after[:, 1] - before[:, 1] * after[:, 0])), axis=0)
-    width = np.diff(hull[:, 0])
-    return width, np.diff(hull[:, 1]) / width
+class _Model:
+    def __init__(self, problem: Problem, segments: list[Segments], around: Schedule | None, spill_gain: float) -> None:
+        self.problem = problem
+        self.around = around
+        self.link = links(problem)
+        self.programme = Programme(problem.length)
+        self.flows: list[_Flows] = []
+        for index, own in enumerate(segments):
+            self.flows.append(self._add_plant(index, own, spill_gain))
+        self.export = None
+        if (connection := problem.connection) is not None:
+            renewable = self.programme.variable(
+                problem.renewable_margin * problem.step_hours, 0, connection.renewable_mw
+            )
+            exported = [term for flows in self.flows for term in flows.power]
+            self.export = self.programme.constraint([*exported, (renewable, 1, 0)], connection.limit_mw)
+
+    def plan(self) -> LinearPlan | None:
+        if (solution := self.programme.solve()) is None:
+            return None
+        problem = self.problem
+        intake = np.array([_total(solution, flows.intake) for flows in self.flows])
+        inflow = [self._known_inflow(index) + _total(solution, self._arriving(index)) for index in range(len(intake))]
+        ecological = np.array([problem.split_inflow(index, own)[0] for index, own in enumerate(inflow)])
+        spill = solution.values[[flows.spill for flows in self.flows]] - ecological
+        return LinearPlan(
+            intake_m3s=intake,
+            outflow_m3s=intake + spill.clip(0, [[plant.gate_m3s] for plant in problem.plants]),
+            power_mw=np.array([_total(solution, flows.power) for flows in self.flows]),
+            water_value=np.maximum(solution.duals[[flows.balance for flows in self.flows]], 0) / problem.seconds,
+            export_price=None
+            if self.export is None
+            else np.maximum(solution.duals[self.export], 0) / problem.step_hours,
+            revenue=solution.objective,
+        )
+
+    def _add_plant(self, index: int, segments: Segments, spill_gain: float) -> _Flows:
+        problem = self.problem
+        programme = self.programme
+        plant = problem.plants[index]
+        turbine, power, volume_gain = self._add_powerhouse(index, segments)
+        intake = delivered = turbine
+        if plant.has_canal:
+            intake = [(programme.variable(most=plant.max_flow_m3s), 1, 0)]
+            delivered = [*turbine, (programme.variable(spill_gain), 1, 0)]
+            brought = [(intake[0][0], -weight, lag) for lag, weight in enumerate(problem.river.canals[index]) if weight]
+            programme.constraint([*delivered, *brought], problem.from_canal(index), equal=True)
+        spill = programme.variable(spill_gain)
+        outlets = ([*delivered, (spill, 1, 0)], []) if plant.spill_stays else (delivered, [(spill, 1, 0)])
+        volume = self._add_volume(index, volume_gain)
+
+        arriving = self._arriving(index)
+        known = self._known_inflow(index)
+        certain, fixed, share = self.link.certain_m3s[index], self.link.fixed_m3s[index], self.link.share[index]
+        withdrawn = certain - fixed - problem.split_inflow(index, certain)[0]
+        supply = known - withdrawn
+        supply[0] += problem.start.volume_m3[index] / problem.seconds
+        leaving = [(volume, 1, 0), (volume, -1, 1), (spill, 1, 0), *intake]
+        balance = programme.constraint([*leaving, *_times(-1, arriving)], supply, equal=True)
+        # Whatever is not net inflow passes the turbines by.
+        programme.constraint(
+            [(spill, -1, 0), *_times(1 - share, arriving)], fixed + share * (known - certain) - known + withdrawn
+        )
+
+        if plant.intake_limit_m3s:
+            self._limit_intake(index, intake, volume)
+        if problem.licence is not None and problem.is_licensed(index):
+            penalty = problem.violation_price[index] * problem.seconds
+            short = programme.variable(-4 * penalty), -1, 0
+            programme.constraint([*_times(-1, outlets[0]), short], -problem.licence.min_release_m3s[index])
+            too_low = programme.variable(-penalty), -1, 0
+            programme.constraint([(volume, -1, 0), too_low], -problem.licence.lowest_m3[index] / problem.seconds)
+        return _Flows(intake, spill, power, outlets, balance)
+
+    def _add_powerhouse(self, index: int, segments: Segments) -> tuple[list[Term], list[Term], np.ndarray]:
+        """The turbine flow, the power, and what the head of one more step's flow in store earns."""
+        problem = self.problem
+        programme = self.programme
+        plant = problem.plants[index]
+        by_power, by_turbine = marginal_values(problem.terms(index))
+        share_of_full_head = np.ones(problem.length)
+        volume_gain = np.zeros(problem.length)
+        if self.around is not None and plant.units:
+            share_of_full_head, power_by_volume = head_effect(plant, self.around.steps[index])
+            earned = np.maximum(by_power, 0) * power_by_volume * problem.seconds
+            volume_gain = (earned + np.append(earned[1:], 0)) / 2  # a volume ends one step and begins the next
+        slopes = np.outer(segments.slope, share_of_full_head)
+        if problem.connection is None:
+            gains = slopes * (np.maximum(by_power, 0) if segments.is_majorant else by_power) + by_turbine
+            turbine: list[Term] = [
+                (programme.variable(gain, 0, width), 1, 0) for gain, width in zip(gains, segments.width)
+            ]
+            power: list[Term] = [(flow, slope, 0) for (flow, _, _), slope in zip(turbine, slopes)]
+        else:  # water may be turbined for less power than it could give
+            turbine = [(programme.variable(by_turbine, 0, width), 1, 0) for width in segments.width]
+            power = [(programme.variable(by_power), 1, 0)]
+            programme.constraint([*power, *((flow, -slope, 0) for (flow, _, _), slope in zip(turbine, slopes))], 0)
+        if (problem.in_service[index] < plant.all_units).any():
+            programme.constraint(turbine, plant.flow_range_m3s(problem.in_service[index])[1])
+        return turbine, power, volume_gain
+
+    def _add_volume(self, index: int, gain: np.ndarray) -> int:
+        problem = self.problem
+        most = np.full(problem.length, problem.plants[index].reservoir.storage_m3, float)
+        if problem.licence is not None:
+            most = np.minimum(most, problem.licence.highest_m3[index])
+        least = np.zeros(problem.length)
+        least[-1] = min(problem.end_volume(index), most[-1])
+        gain[-1] += problem.terminal_slope(index) * problem.seconds
+        return self.programme.variable(gain, least / problem.seconds, most / problem.seconds)
+
+    def _limit_intake(self, index: int, intake: list[Term], volume: int) -> None:
+        """By each line of the concave hull of the limit against the volume at the step's start."""
+        problem = self.problem
+        points = problem.plants[index].intake_by_volume
+        volumes, flows = upper_hull(*points.T)
+        for first_m3, first_m3s, slope in zip(
+            volumes, flows, np.diff(flows) / np.diff(volumes) if len(flows) > 1 else [0]
+        ):
+            limit = np.full(problem.length, first_m3s - slope * first_m3)
+            limit[0] = np.interp(problem.start.volume_m3[index], *points.T)
+            self.programme.constraint([*intake, (volume, -slope * problem.seconds, 1)], limit)
+
+    def _links_to(self, index: int) -> list[tuple[int, int]]:
+        outlets = self.problem.river.outlets
+        return [(upper, outlet) for upper in range(index) for outlet, below in outlets[upper] if below == index]
+
+    def _arriving(self, index: int) -> list[Term]:
+        """What reaches a plant of the flows that are decided above it."""
+        found: list[Term] = []
+        for upper, outlet in self._links_to(index):
+            whole, late = self.problem.river.delay(upper)
+            for lag, share in ((whole, 1 - late), (whole + 1, late)):
+                found += [(flow, share, lag) for flow, _, _ in self.flows[upper].outlets[outlet] if share]
+        return found
+
+    def _known_inflow(self, index: int) -> np.ndarray:
+        """Its own, and what was on its way before the first step."""
+        problem = self.problem
+        known = np.array(problem.inflow_m3s[index], float)
+        for upper, outlet in self._links_to(index):
+            known += problem.river.arrivals(
+                upper, problem.earlier_releases_m3s[upper, outlet], np.zeros(problem.length)
+            )
+        return known
 
 
-def _head_effect(plant: HydroPlant, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """At each step's volume: the power of a m³/s as a share of that when full, and the MW that one more m³ adds."""
-    nudge_m3 = max(plant.reservoir.storage_m3 * 1e-3, 1.0)
-    lower = np.maximum(steps["volume_m3"] - nudge_m3, 0)
-    low, high = plant.power_mw(plant.best_flow_m3s, 1, [lower, lower + nudge_m3]) / plant.best_flow_m3s
-    return high / plant.best_mw_per_m3s, steps["turbine_m3s"] * (high - low) / nudge_m3
+def _times(factor: np.ndarray | float, terms: list[Term]) -> list[Term]:
+    return [(variable, np.multiply(factor, own), lag) for variable, own, lag in terms]
+
+
+def _total(solution: Solution, terms: list[Term]) -> np.ndarray:
+    """The sum of terms in each step."""
+    steps = solution.values.shape[1]
+    found = np.zeros(steps)
+    for variable, factor, lag in terms:
+        found += np.multiply(factor, np.append(np.zeros(lag), solution.values[variable])[:steps])
+    return found

@@ -5,15 +5,14 @@ from functools import cache
 
 import numpy as np
 
-from forecast.dispatch.bounds.lagrangian import cascade_bound
-from forecast.dispatch.bounds.lattice import plant_bound
-from forecast.dispatch.dynamic_programming.decomposition import Coordination, search
+from forecast.dispatch.bounds.upper_bound import upper_bound
+from forecast.dispatch.dynamic_programming.decomposition import Coordination, search, supplied
 from forecast.dispatch.gradient.lbfgs import refine
 from forecast.dispatch.linear_plan import linear_plan
 from forecast.dispatch.problem import Problem, State
 from forecast.dispatch.schedule import Schedule, best_of
 from forecast.errors import InputError
-from forecast.plants.hydro import HydroPlant
+from forecast.plants.hydro_plant import HydroPlant
 from forecast.plants.reservoir import Reservoir
 from forecast.progress import tracked
 
@@ -50,24 +49,12 @@ def load_compiled() -> None:
         optimise(Problem((toy,), 1.0, ones, ones, 0 * ones, 0 * ones, ones, start, start.volume_m3))
 
 
-def upper_bound(schedule: Schedule, water_values: list[np.ndarray]) -> float:
-    """No schedule of the same problem has more revenue. `water_values` are guesses that may tighten a cascade's."""
-    problem = schedule.problem
-    work_per_step = float(np.clip(3e7 / problem.length, 2.5e4, 3e5))
-    if len(problem.plants) == 1:
-        bound = plant_bound(problem, 0, np.zeros(problem.length), work_per_step)
-    else:
-        guesses = [*water_values, Coordination.myopic(problem).water_value, schedule.steps["water_value"]]
-        bound = cascade_bound(problem, guesses, schedule.revenue, work_per_step)
-    # The bound is a sum in another order, so where it is exact it can fall short by rounding alone.
-    return bound + 1e-10 * abs(bound)
-
-
 def _solve(problem: Problem, rounds: int) -> tuple[Schedule, Schedule, list[np.ndarray]]:
     """The schedule of dynamic programming, the refined one, and the linear plans' water values."""
     # Short horizons can afford a finer grid; past a few months effort is level, and time grows with the horizon.
     effort = float(np.clip(9000 / problem.length, 4, 10))
     evaluations = int(np.clip(40_000 / problem.length, 10, 200))
+    problem = _with_end_in_reach(problem)
     if len(problem.plants) > 1:
         return _solve_cascade(problem, rounds, effort, evaluations)
     found = search(problem, effort, 0)
@@ -89,11 +76,10 @@ def _solve_cascade(
     water_values = []
     for linearised in (False, True):
         if plan := linear_plan(problem, found if linearised else None):
-            starts = [Coordination(plan.water_value, plan.turbine_m3s, weight) for weight in (0.02, 0.2, 2.0)]
+            starts = Coordination.following(plan, (0.02, 0.2, 2.0))
             found = best_of(found, search(problem, effort, rounds, starts))
             water_values.append(plan.water_value)
-    if not found.meets_end_level:
-        found = replace(search(_with_water_passed_on(problem), effort, 0), problem=problem)
+    found = supplied(found, Coordination.around(found, 0.05), effort)
     _check_end_levels(found)
     best = refine(found, evaluations)
     for _ in range(rounds // 4):
@@ -102,23 +88,29 @@ def _solve_cascade(
     return found, best, water_values
 
 
-def _with_water_passed_on(problem: Problem) -> Problem:
-    """Prices that make the upper plants release early, for a lower plant that needs their water to refill."""
-    upper = np.array([[problem.below(index) >= 0] for index in range(len(problem.plants))])
-    falling = np.linspace(2, 1, problem.length) * 1e3
-    return replace(problem, price=np.where(upper, falling, problem.price), cost_per_mwh=0.0, cost_per_m3=0.0)
+def _with_end_in_reach(problem: Problem) -> Problem:
+    """An end level that is only a wish gives way to a ramp limit: it is lowered to what the fastest ramp down leaves."""
+    is_soft = [plant.name in problem.soft_end and plant.has_ramp_limit for plant in problem.plants]
+    if problem.end_volume_m3 is None or not (np.array(is_soft) & ~np.isnan(problem.start.turbine_m3s)).any():
+        return problem
+    storage_m3 = np.array([plant.reservoir.storage_m3 for plant in problem.plants])
+    worth = np.outer(storage_m3 * problem.violation_price, [0, 0.95]) * np.array(is_soft)[:, None]
+    saving = replace(problem, end_volume_m3=None, terminal_value=worth, position=None)
+    reached_m3 = np.where(is_soft, search(saving, 2, 0).end_volume_m3, np.inf)
+    return replace(problem, end_volume_m3=np.minimum(problem.end_volume_m3, reached_m3))
 
 
 def _check_end_levels(schedule: Schedule) -> None:
     problem = schedule.problem
-    if problem.end_volume_m3 is None or schedule.meets_end_level:
-        return
-    index = int(np.argmax(problem.end_volume_m3 - schedule.end_volume_m3))
-    plant = problem.plants[index]
-    volumes = np.array([problem.end_volume_m3[index], schedule.end_volume_m3[index]])
-    wanted, reached = plant.reservoir.level_m(volumes)
-    raise InputError(
-        f"plant.reservoir.end_level_m of {plant.name} is {wanted:g}, but with its units stopped the inflow raises the "
-        f"level only to {reached:.3f} m: {wanted - reached:.3f} m ({volumes[0] - volumes[1]:,.0f} m³) short. "
-        "Lower end_level_m, or give a longer series."
-    )
+    for index, plant in enumerate(problem.plants):
+        if (short_m3 := schedule.breaches.end_level[index]) and plant.name not in problem.soft_end:
+            wanted, reached = plant.reservoir.level_m(
+                np.array([problem.end_volume(index), schedule.end_volume_m3[index]])
+            )
+            reason, remedy = "with its units stopped the inflow raises the level only to", ", or give a longer series"
+            if problem.is_licensed(index):
+                reason, remedy = "within its licence the level can end no higher than", ", or choose another period"
+            raise InputError(
+                f"plant.reservoir.end_level_m of {plant.name} is {wanted:g}, but {reason} {reached:.3f} m: "
+                f"{wanted - reached:.3f} m ({short_m3:,.0f} m³) short. Lower end_level_m{remedy}."
+            )

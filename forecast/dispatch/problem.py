@@ -1,37 +1,47 @@
-"""What the optimiser is given, and the routing between its plants. Arrays are [plant, step], upper plants first."""
+"""What the optimiser is given. Arrays are [plant, step], upper plants first."""
 
-import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from forecast.compiled import compiled
 from forecast.dispatch.objective import TERMS, marginal_values
-from forecast.plants.hydro import CONDITIONS, HydroPlant, Parameters, PlantState, diversions, net_inflow_m3s, stored_m3
+from forecast.dispatch.river import OUTLETS, River
+from forecast.plants.generation import Parameters
+from forecast.plants.hydro import PlantState, diversions, net_inflow_m3s, open_conditions
+from forecast.plants.hydro_plant import HydroPlant
+from forecast.plants.storage_limits import set_storage_limits
 
 # An exact penalty must pass what a m³ can earn. A much larger one blurs the value function next to the end level.
 _PENALTY_MARGIN = 1.3
+# A licence must also hold where only some scenarios endanger it.
+_LICENCE_MARGIN = 4.0
+_BY_STEP = (
+    "price", "inflow_m3s", "ecological_m3s", "withdrawal_m3s", "in_service", "position", "licence", "connection",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
 class State:
-    """The plants between two steps. `released_m3s` holds the latest releases, newest last: the water in transit."""
+    """The plants between two steps. A turbine flow of NaN is unknown.
+
+    `released_m3s` is [plant, outlet, step] and `taken_m3s` [plant, step], newest last: the latest releases and
+    intakes, which are the water in transit and in the canals. Where they are None, `Problem` says what is assumed.
+    """
 
     volume_m3: np.ndarray
-    units_on: np.ndarray
+    commitment: np.ndarray
     turbine_m3s: np.ndarray
     released_m3s: np.ndarray | None = None
+    taken_m3s: np.ndarray | None = None
 
     @classmethod
     def at_rest(cls, volume_m3: np.ndarray) -> Self:
-        """Units stopped. The last flow is unknown (NaN), so no ramp limit ties the first step."""
+        """Units stopped. The last flow is unknown, so no ramp limit ties the first step."""
         return cls(np.asarray(volume_m3, float), np.zeros(len(volume_m3)), np.full(len(volume_m3), np.nan))
-
-    def of_plant(self, index: int) -> PlantState:
-        """One plant's part, as `step` takes it."""
-        return PlantState(float(self.volume_m3[index]), float(self.units_on[index]), float(self.turbine_m3s[index]))
 
 
 @dataclass(frozen=True)
@@ -42,17 +52,38 @@ class Position:
     short_cost: np.ndarray
     long_cost: np.ndarray
 
-    def window(self, steps: slice) -> "Position":
-        """The same over fewer steps."""
-        return Position(self.sold_mw[steps], self.short_cost[steps], self.long_cost[steps])
+
+@dataclass(frozen=True)
+class Licence:
+    """The rules that change with the date. Volumes are at the end of a step; `highest_m3` may be infinite."""
+
+    min_release_m3s: np.ndarray
+    lowest_m3: np.ndarray
+    highest_m3: np.ndarray
+
+    def binds(self, index: int) -> bool:
+        """Whether a plant has any of them, at any time."""
+        return bool(
+            self.min_release_m3s[index].any() or self.lowest_m3[index].any() or self.highest_m3[index].min() < np.inf
+        )
+
+
+@dataclass(frozen=True)
+class Connection:
+    """By step: one export limit for all plants, and what wind and sun offer on it, at what running cost a MWh."""
+
+    limit_mw: np.ndarray
+    renewable_mw: np.ndarray
+    renewable_cost_per_mwh: np.ndarray
 
 
 @dataclass(frozen=True)
 class Problem:
     """Plants, their inflow and their prices over a horizon.
 
-    `price` is what each plant is paid a MWh, before the running costs `cost_per_mwh` and `cost_per_m3`. The horizon
-    may end in a least volume, and in a terminal value, which is [plant, node] on even volumes from empty to full.
+    `price` is what each plant is paid a MWh, before the running costs `cost_per_mwh` and `cost_per_m3`. `in_service`
+    is the commitment of all units that may run. The horizon may end in a least volume, which is only a wish for the
+    plants named in `soft_end`, and in a terminal value, which is [plant, node] on even volumes from empty to full.
     """
 
     plants: tuple[HydroPlant, ...]
@@ -61,13 +92,16 @@ class Problem:
     inflow_m3s: np.ndarray
     ecological_m3s: np.ndarray
     withdrawal_m3s: np.ndarray
-    available_units: np.ndarray
+    in_service: np.ndarray
     start: State
     end_volume_m3: np.ndarray | None = None
     terminal_value: np.ndarray | None = None
     position: Position | None = None
     cost_per_mwh: float = 0.0
     cost_per_m3: float = 0.0
+    licence: Licence | None = None
+    connection: Connection | None = None
+    soft_end: frozenset[str] = frozenset()
 
     @property
     def length(self) -> int:
@@ -79,17 +113,29 @@ class Problem:
         """The length of a step."""
         return self.step_hours * 3600
 
+    @cached_property
+    def river(self) -> River:
+        """The routing between the plants."""
+        return River(self.plants, self.step_hours)
+
     def window(self, steps: slice) -> "Problem":
         """The same conditions over fewer steps. Start and end are the caller's to replace."""
-        return replace(
-            self,
-            price=self.price[:, steps],
-            inflow_m3s=self.inflow_m3s[:, steps],
-            ecological_m3s=self.ecological_m3s[:, steps],
-            withdrawal_m3s=self.withdrawal_m3s[:, steps],
-            available_units=self.available_units[:, steps],
-            position=self.position.window(steps) if self.position else None,
-        )
+        return replace(self, **{name: _mapped(lambda own: own[..., steps], getattr(self, name)) for name in _BY_STEP})
+
+    def followed_by(self, later: "Problem") -> "Problem":
+        """With the steps of `later` after its own."""
+        joined = {name: _mapped(_joined, getattr(self, name), getattr(later, name)) for name in _BY_STEP}
+        return replace(self, **joined)
+
+    def of_plants(self, indices: list[int]) -> "Problem":
+        """Some of the plants, with their own inflow alone."""
+
+        def own(values: np.ndarray) -> np.ndarray:
+            return values[indices]
+
+        names = {*_BY_STEP, "start", "end_volume_m3", "terminal_value"} - {"position", "connection"}
+        parts = {name: _mapped(own, getattr(self, name)) for name in names}
+        return replace(self, plants=tuple(self.plants[index] for index in indices), **parts)
 
     def selling(self, sold_mw: np.ndarray, steps: slice = slice(None)) -> "Problem":
         """The same problem, with this power sold in these steps."""
@@ -98,32 +144,49 @@ class Problem:
         sold[steps] = sold_mw
         return replace(self, position=replace(self.position, sold_mw=sold))
 
-    def conditions(self, index: int, inflow_m3s: np.ndarray) -> np.ndarray:
-        """What `step` takes for one plant, given all the water that reaches it."""
-        available = self.available_units[index]
-        found = np.zeros(self.length, CONDITIONS)
+    def conditions(self, index: int, inflow_m3s: np.ndarray, others_mw: np.ndarray | float = 0.0) -> np.ndarray:
+        """What `step` takes for one plant, given all the water that reaches it, and the power that goes before its."""
+        plant = self.plants[index]
+        in_service = self.in_service[index]
+        found = open_conditions(self.length)
         found["seconds"] = self.seconds
         found["inflow_m3s"] = inflow_m3s
         found["ecological_m3s"] = self.ecological_m3s[index]
         found["withdrawal_m3s"] = self.withdrawal_m3s[index]
-        found["available_units"] = available
-        found["tripped"][1:] = available[1:] < available[:-1]
-        if self.end_volume_m3 is not None:
-            reach_end_volume(self.plants[index].parameters, found, self.end_volume(index))
+        found["in_service"] = in_service
+        if plant.has_ramp_limit:
+            found["tripped"][1:] = ~plant.fits(in_service[:-1], in_service[1:])
+        if plant.has_canal:
+            found["canal_share"] = self.river.canals[index][0]
+        if self.connection is not None:
+            found["export_mw"] = np.maximum(self.connection.limit_mw - others_mw, 0)
+        if licensed := self.is_licensed(index):
+            found["licensed"] = 1
+            for field in fields(Licence):
+                found[field.name] = getattr(self.licence, field.name)[index]
+        if licensed or self.end_volume(index):
+            set_storage_limits(plant.parameters, found, self.end_volume(index))
         return found
 
+    def is_licensed(self, index: int) -> bool:
+        """Whether a plant has a minimum release or a season's levels within the horizon."""
+        return self.licence is not None and self.licence.binds(index)
+
     def split_inflow(self, index: int, inflow_m3s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The ecological flow, and the inflow that is left for the reservoir."""
-        return _split_inflow(self.plants[index].parameters, self.conditions(index, inflow_m3s))
+        """The ecological flow, and the inflow that is left for the reservoir, in as many steps as are given."""
+        found = open_conditions(len(inflow_m3s))
+        found["inflow_m3s"] = inflow_m3s
+        found["ecological_m3s"] = self.ecological_m3s[index, : len(found)]
+        found["withdrawal_m3s"] = self.withdrawal_m3s[index, : len(found)]
+        return _split_inflow(self.plants[index].parameters, found)
 
     def terms(self, index: int, others_mw: np.ndarray | float | None = None) -> np.ndarray:
-        """What `stage_value` takes for one plant. Given the others' power, it answers for the position of all."""
+        """What `stage_value` takes for one plant. Given the others' power, it answers for position, wind and sun."""
         found = np.zeros(self.length, TERMS)
         found["hours"] = self.step_hours
         found["price"] = self.price[index]
         found["cost_per_mwh"] = self.cost_per_mwh
         found["cost_per_m3"] = self.cost_per_m3
-        found["start_cost"] = self.plants[index].start_cost
         found["violation_price"] = self.violation_price[index]
         if self.position is None or others_mw is None:
             found["sold_mw"] = np.nan
@@ -131,17 +194,27 @@ class Problem:
             found["sold_mw"] = self.position.sold_mw - others_mw
             found["short_cost"] = self.position.short_cost
             found["long_cost"] = self.position.long_cost
+        if self.connection is not None and others_mw is not None:
+            found["renewable_mw"] = self.connection.renewable_mw
+            found["renewable_margin"] = self.renewable_margin
+            found["room_mw"] = self.connection.limit_mw - others_mw
         return found
+
+    @property
+    def renewable_margin(self) -> np.ndarray:
+        """What a MWh of wind or sun earns in each step. They are paid as the last plant is."""
+        assert self.connection is not None
+        return self.price[-1] - self.connection.renewable_cost_per_mwh
 
     @cached_property
     def violation_price(self) -> list[float]:
-        """The one price of a m³ by which a plant misses its end level: more than it can earn there and below."""
+        """The one price of a m³ by which a plant breaks a limit: more than it can earn or save there and below."""
         dearest = self.price if self.position is None else self.price + self.position.short_cost
-        own = [
-            _PENALTY_MARGIN * max(price, 0.0) * plant.ideal_mw_per_m3s / 3600
-            for plant, price in zip(self.plants, dearest.max(axis=1).tolist())
-        ]
-        return self.with_plants_below(own)
+        per_mwh = _PENALTY_MARGIN * dearest.max(axis=1).clip(min=0)
+        if self.licence is not None or any(plant.has_release_ramp for plant in self.plants):
+            per_mwh = _LICENCE_MARGIN * (np.abs(dearest).max(axis=1) + self.cost_per_mwh + 1e-3)
+        own = [price * plant.ideal_mw_per_m3s / 3600 + 1e-12 for plant, price in zip(self.plants, per_mwh.tolist())]
+        return self.river.with_plants_below(own)
 
     def earnings_per_m3(self, index: int, mw_per_m3s: np.ndarray | float | None = None) -> np.ndarray:
         """What a turbined m³ earns in each step after running costs, by default at the plant's best efficiency."""
@@ -150,7 +223,7 @@ class Problem:
         return (by_power * mw_per_m3s + by_turbine) / self.seconds
 
     def earnings_per_mwh(self, index: int) -> np.ndarray:
-        """What a MWh earns in each step after running costs, at the plant's best efficiency."""
+        """What a MWh earns in each step after running costs, at the plant's best efficiency. Not for a lake."""
         return self.earnings_per_m3(index) * 3600 / self.plants[index].best_mw_per_m3s
 
     def end_volume(self, index: int) -> float:
@@ -165,71 +238,84 @@ class Problem:
         """The mean worth of a m³ left in this plant, or in the first one below that has storage; 0 past the last."""
         if index < 0:
             return 0.0
+        if not (storage := self.plants[index].reservoir.storage_m3):
+            return self.terminal_slope(self.river.below(index))
         values = self.terminal_values(index)
-        storage = self.plants[index].reservoir.storage_m3
-        return float(values[-1] - values[0]) / storage if storage else self.terminal_slope(self.below(index))
+        if self.licence is None:
+            return float(values[-1] - values[0]) / storage
+        # The penalty near a licence's limits says nothing of what water earns.
+        slopes = np.diff(values) * (len(values) - 1) / storage
+        return float(np.minimum(slopes, self.violation_price[index] / _LICENCE_MARGIN).mean())
 
-    def below(self, index: int) -> int:
-        """The index of the plant that receives this one's water, or -1."""
-        names = [plant.name for plant in self.plants]
-        name = self.plants[index].downstream
-        return names.index(name) if name in names else -1
+    def outlet_values(self, index: int, water_value: np.ndarray) -> np.ndarray:
+        """[outlet, step]: what a m³ is worth below, by the [plant, step] water values and then the terminal value."""
+        found = np.zeros((len(OUTLETS), self.length))
+        for outlet, below in self.river.outlets[index]:
+            found[outlet] = self.river.on_arrival(index, water_value[below], self.terminal_slope(below))[: self.length]
+        return found
 
-    def above(self, index: int) -> list[int]:
-        """The plants whose water this one receives."""
-        return [i for i in range(index) if self.below(i) == index]
+    @cached_property
+    def earlier_intakes_m3s(self) -> np.ndarray:
+        """[plant, step] before the first. Unless known: `canal_start_m3s`, or else the last turbine flow, or else 0."""
+        if self.start.taken_m3s is not None:
+            return self.start.taken_m3s
+        found = np.zeros((len(self.plants), self.river.canal_steps))
+        for own, plant, turbine in zip(found, self.plants, np.nan_to_num(self.start.turbine_m3s)):
+            given = plant.canal_start_m3s or (turbine,)
+            own[::-1] = np.pad(given, (0, len(own)), "edge")[: len(own)]
+        return found
 
-    def with_plants_below(self, per_m3: list[float]) -> list[float]:
-        """Each plant's figure plus those of all the plants that its water passes later."""
-        total = list(per_m3)
-        for index in reversed(range(len(total) - 1)):
-            if (below := self.below(index)) >= 0:
-                total[index] += total[below]
-        return total
+    @cached_property
+    def earlier_releases_m3s(self) -> np.ndarray:
+        """[plant, outlet, step] before the first. Unless they are known, each plant was in a steady state.
 
-    def delay(self, index: int) -> tuple[int, float]:
-        """Travel time in whole steps, and the share of each release that comes one step later still."""
-        steps = round(self.plants[index].travel_hours / self.step_hours, 9)
-        return math.floor(steps), steps % 1
+        With a known turbine flow it released that, its ecological flow and, if full, what it could not hold. With none,
+        it passed on its first inflow.
+        """
+        if self.start.released_m3s is not None:
+            return self.start.released_m3s
+        inflow = np.array(self.inflow_m3s[:, 0], float)
+        found = np.zeros((len(self.plants), len(OUTLETS)))
+        for index, plant in enumerate(self.plants):
+            turbine = self.start.turbine_m3s[index]
+            ecological, net = (flows[0] for flows in self.split_inflow(index, inflow[index : index + 1]))
+            passed = ecological + max(net - turbine, 0) * (self.start.volume_m3[index] >= plant.reservoir.storage_m3)
+            if np.isnan(turbine):
+                turbine = min(net, plant.max_flow_m3s)
+                passed = inflow[index] - turbine
+            elif self.licence is not None and plant.spill_stays:
+                passed = max(passed, self.licence.min_release_m3s[index, 0] - turbine)
+            found[index] = (turbine + passed, 0.0) if plant.spill_stays else (turbine, passed)
+            for outlet, below in self.river.outlets[index]:
+                inflow[below] += found[index, outlet]
+        return np.repeat(found[:, :, None], self.river.transit_steps, axis=2)
 
-    @property
-    def transit_steps(self) -> int:
-        """How many past releases can still be on their way."""
-        return max(self.delay(index)[0] for index in range(len(self.plants))) + 1
+    def first_state(self, index: int) -> PlantState:
+        """One plant before the first step, as `step` takes it, but for the water in its canal."""
+        start = self.start
+        turbine = float(start.turbine_m3s[index])
+        is_tied = self.plants[index].has_release_ramp and not np.isnan(turbine)
+        release = float(self.earlier_releases_m3s[index, 0, -1]) if is_tied else np.nan
+        return PlantState(float(start.volume_m3[index]), float(start.commitment[index]), turbine, release, 0.0)
 
-    def earlier_releases(self, index: int, first_inflow_m3s: float) -> np.ndarray:
-        """Releases before the first step; unless they are known, the plant passed on its first inflow."""
-        known = self.start.released_m3s
-        return np.full(self.transit_steps, first_inflow_m3s) if known is None else known[index]
-
-    def arrivals(self, index: int, earlier_m3s: np.ndarray, release_m3s: np.ndarray) -> np.ndarray:
-        """Lag routing: what reaches the plant below in each step, of [..., step] releases and the ones before."""
-        whole, late = self.delay(index)
-        flows = np.concatenate([earlier_m3s, release_m3s], axis=-1)
-        first = earlier_m3s.shape[-1] - whole
-        last = first + release_m3s.shape[-1]
-        return (1 - late) * flows[..., first:last] + late * flows[..., first - 1 : last - 1]
-
-    def on_arrival(self, index: int, worth_below: np.ndarray, beyond: float) -> np.ndarray:
-        """The transpose of `arrivals`: the worth that each step's release meets below, or `beyond` the horizon."""
-        whole, late = self.delay(index)
-        worth = np.concatenate([worth_below, np.full((*worth_below.shape[:-1], whole + 1), beyond)], axis=-1)
-        return (1 - late) * worth[..., whole:-1] + late * worth[..., whole + 1 :]
-
-    def release_value(self, index: int, water_value: np.ndarray) -> np.ndarray:
-        """What a m³ released in each step is worth below: its [plant, step] water value, then the terminal value."""
-        if (below := self.below(index)) < 0:
+    def from_canal(self, index: int) -> np.ndarray:
+        """What reaches a plant's units in each step, of the intakes before the first."""
+        if not self.plants[index].has_canal:
             return np.zeros(self.length)
-        return self.on_arrival(index, water_value[below], self.terminal_slope(below))[: self.length]
+        return self.river.from_canal(index, self.earlier_intakes_m3s[index], self.length)
 
 
-@compiled
-def reach_end_volume(plant: Parameters, conditions: np.ndarray, end_m3: float) -> None:
-    """Set each step's `min_volume_m3` to the least from which the later inflow, all stored, gives `end_m3`."""
-    needed = end_m3
-    for t in range(len(conditions) - 1, -1, -1):
-        conditions[t].min_volume_m3 = max(needed, 0.0)
-        needed -= stored_m3(plant, conditions[t], 0.0)
+def _mapped(change: Callable[..., np.ndarray], first: Any, *others: Any) -> Any:
+    """`change` of arrays, or of each array in dataclasses of them. None stays None."""
+    if first is None:
+        return None
+    if isinstance(first, np.ndarray):
+        return change(first, *others)
+    return type(first)(*(_mapped(change, *parts) for parts in zip(*(vars(one).values() for one in (first, *others)))))
+
+
+def _joined(first: np.ndarray, later: np.ndarray) -> np.ndarray:
+    return np.concatenate([first, later], axis=-1)
 
 
 @compiled

@@ -145,9 +145,10 @@ def backtest(
         with located(f"the backtest of the rule {rule}"):
             rules[rule] = operate(real, market, calendar, replay, strategy, f"Operating: {rule.replace('_', ' ')}")
     rules = {rule: replace(run, problem=replace(run.problem, price=settled.price)) for rule, run in rules.items()}
-    left = rules["headrace"].end_volume_m3
+    foreseen = site.to_end_levels(replace(settled, position=None))
+    end_m3 = np.minimum(foreseen.end_volume_m3, rules["headrace"].end_volume_m3)
     try:
-        rules["hindsight"] = best_schedule(replace(settled, position=None, end_volume_m3=np.minimum(site.end_m3, left)))
+        rules["hindsight"] = best_schedule(replace(foreseen, end_volume_m3=end_m3))
     except InputError as error:
         raise loaded.error(f"the schedule with perfect foresight failed: {error}") from None
     notes.assume(

@@ -7,9 +7,10 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from forecast.dispatch.bounds.upper_bound import upper_bound
 from forecast.dispatch.dynamic_programming.stochastic import mean_problem, plan_ahead
 from forecast.dispatch.market.bidding import Auction, bid
-from forecast.dispatch.perfect_foresight import load_compiled, optimise, upper_bound
+from forecast.dispatch.perfect_foresight import load_compiled, optimise
 from forecast.dispatch.problem import Problem, State
 from forecast.dispatch.schedule import Schedule
 from forecast.errors import InputError, located
@@ -245,7 +246,7 @@ def _with_perfect_foresight(
     load_compiled()
     began = time.perf_counter()
     with located(project.where):
-        best = optimise(replace(problem, start=state, end_volume_m3=site.end_m3))
+        best = optimise(site.to_end_levels(replace(problem, start=state)))
     notes.assume("prices and inflow are taken as known in advance (perfect foresight), which no operator can match.")
     return _result(
         project,

@@ -1,6 +1,6 @@
 """The share job: what acting together gains, and each partner's part of it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -79,7 +79,7 @@ def share(project: ProjectLike, *, start: DayLike | None = None, end: DayLike | 
     known = records(loaded, notes, start, end)
     players = _players(loaded, site, known, notes)
     problem = known.problem(loaded, site, notes)
-    game = Game(replace(problem, end_volume_m3=site.end_m3), players)
+    game = Game(site.to_end_levels(problem), players)
     with located(loaded.where):
         split = shapley(len(players), game.value, Options(seed=seed).seed)
     first, last = known.times[[0, -1]].tz_convert(site.zone)

@@ -27,7 +27,7 @@ def schedule_table(schedule: Schedule, times: pd.DatetimeIndex) -> pd.DataFrame:
             "turbine_m3s": steps["turbine_m3s"],
             "spill_m3s": steps["spill_m3s"],
             "ecological_m3s": steps["ecological_m3s"],
-            "units_on": steps["units_on"].astype(int),
+            "units_on": plant.units_on(steps["commitment"]),
             "level_m": plant.reservoir.level_m(steps["volume_m3"]),
             "power_mw": steps["power_mw"],
             "price": problem.price[index],

@@ -1,6 +1,5 @@
 """The plants' state from the operator's latest readings."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -32,20 +31,32 @@ def starting_state(project: Project, site: Site, level: ByPlant, flow: ByPlant, 
         state.volume_m3[index] = lake.volume_m3(value)
     for index, value in _by_plant(project, site, flow, "--flow").items():
         plant = site.plants[index]
+        if not plant.units:
+            raise project.error(f"--flow is given for the lake {plant.name}, which has no turbines. Leave it out.")
         if not 0 <= value <= plant.max_flow_m3s:
             raise project.error(
                 f"--flow is {value:g}. Give the turbine flow of {plant.name}, from 0 to {plant.max_flow_m3s:g} m³/s."
             )
         state.turbine_m3s[index] = value
-        state.units_on[index] = math.ceil(value / plant.max_flow_m3s * plant.units - 1e-9)
+        state.commitment[index] = plant.commitment_for(value)
     for index, plant in enumerate(site.plants):
         if plant.reservoir.storage_m3:
             source = "as --level says" if index in levels else "its start_level_m; --level gives a reading"
             notes.assume(f"{plant.name} starts at {plant.reservoir.level_m(state.volume_m3[index]):g} m, {source}.")
-        if np.isnan(state.turbine_m3s[index]) and (plant.start_cost or plant.has_ramp_limit):
+        if np.isnan(state.turbine_m3s[index]) and plant.units and (plant.has_start_cost or plant.has_ramp_limit):
             notes.assume(
                 f"the units of {plant.name} start stopped, and free of the ramp limit; --flow gives a reading."
             )
+        if plant.has_canal and not plant.canal_start_m3s:
+            held = "empty" if np.isnan(state.turbine_m3s[index]) else "with the flow of --flow"
+            notes.assume(f"the canal of {plant.name} starts {held}; canal_start_m3s gives the earlier intake.")
+        elif plant.has_canal:
+            notes.assume(
+                f"the canal of {plant.name} starts as canal_start_m3s says; earlier steps repeat its last flow."
+            )
+        if plant.travel_hours:
+            released = "its first inflow" if np.isnan(state.turbine_m3s[index]) else "the flow of --flow"
+            notes.assume(f"the water on its way from {plant.name} at the start is that of releasing {released}.")
     return state
 
 

@@ -172,8 +172,12 @@ def _warn_of_slips(site: Site, readings: dict[str, Reading], notes: Notes) -> No
                 "European markets."
             )
     for index, plant in enumerate(site.plants):
-        fed = any(upper.downstream == plant.name for upper in site.plants[:index])
-        if not fed and not 0.02 < (mean := readings[f"inflow_{plant.name}"].values.mean()) / plant.max_flow_m3s < 20:
+        fed = any(plant.name in (upper.downstream, upper.spill_to) for upper in site.plants[:index])
+        if (
+            plant.units
+            and not fed
+            and not 0.02 < (mean := readings[f"inflow_{plant.name}"].values.mean()) / plant.max_flow_m3s < 20
+        ):
             notes.warn(
                 f"the mean inflow of {plant.name} is {mean:,.3g} m³/s, and its max_flow_m3s {plant.max_flow_m3s:g}. "
                 "Check the file's unit, and plant.inflow.scale."

@@ -1,4 +1,4 @@
-"""A hydro plant and its rules. Every job gets flows, power and violations from `step`, and from nowhere else.
+"""The rules of a hydro plant. Every job gets flows, power and violations from `step`, and from nowhere else.
 
 A rule without memory is a field of `HydroPlant`, named as its key in the project file and passed on in `parameters`,
 and its lines in `step` with their derivatives. See docs/architecture.md.
@@ -9,179 +9,80 @@ ESHA (2004). Guide on How to Develop a Small Hydropower Plant. Chapter 2 (head l
 flow and energy) and chapter 6 (turbine efficiency at part load).
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from forecast.compiled import compiled, inlined
-from forecast.plants.records import Points, as_record, interpolate
-from forecast.plants.reservoir import Reservoir
+from forecast.compiled import called, inlined
+from forecast.plants.generation import Parameters, generation, load_range, tally, units_beyond
+from forecast.plants.partials import (
+    CANAL,
+    CONSTANT,
+    GATE,
+    INFLOW,
+    INTAKE,
+    LAST_RELEASE,
+    LAST_TURBINE,
+    MIN_VOLUME,
+    VOLUME,
+    Partials,
+    add_partials,
+)
+from forecast.plants.records import interpolate
 
-# ρ g / 10⁶, with ρ = 1000 kg/m³ and g = 9.81 m/s²: the MW of 1 m³/s falling 1 m.
-MW_PER_M3S_M = 9.81e-3
 TOLERANCE_M3S = 1e-9
+# An overflow lifts the release's ramp limit only from this flow on, which nobody could take for rounding.
+OVERFLOW_M3S = 1e-4
 
-# What a plant meets in one step. Compiled functions take one record of an array of these.
+# What a plant meets in one step. Compiled functions take one record of an array of these. Volumes are at its end.
 CONDITIONS = np.dtype(
     [
         ("seconds", float),  # the step's length
         ("inflow_m3s", float),  # with what arrives from plants above
-        ("ecological_m3s", float),  # what the river is owed
+        ("ecological_m3s", float),  # what the river is owed, before `ecological_share`
         ("withdrawal_m3s", float),  # what other users are owed
-        ("available_units", float),
+        ("in_service", float),  # the commitment of all units that may run
         ("tripped", float),  # 1 where an outage begins
-        ("min_volume_m3", float),  # at the end of the step
+        ("canal_share", float),  # of the step's own intake, what reaches the units within it; 1 with no canal
+        ("export_mw", float),  # what the other plants leave of a shared export limit
+        ("min_release_m3s", float),
+        ("lowest_m3", float),  # the season's limits
+        ("highest_m3", float),
+        # `plants.storage_limits` works the rest out, for all steps together.
+        ("licensed", float),  # 1 if any step has a minimum release or a season's limit
+        ("min_volume_m3", float),  # the least from which the later rules can be kept
+        ("max_volume_m3", float),  # what is above this is spilled
+        ("carried", float),  # 1 where `min_volume_m3` follows from the next step's
     ]
 )
 Conditions = Any
-# A plant as compiled code takes it: one record, with the fields that `HydroPlant.parameters` names.
-Parameters = Any
 
 
-@dataclass(frozen=True)
-class HydroPlant:
-    """A plant with equal units. Its fields are the project file's keys; `efficiency` is water-to-wire, by load."""
-
-    name: str
-    capacity_mw: float
-    head_m: float
-    max_flow_m3s: float
-    efficiency: Points
-    units: int = 1
-    min_load: float = 0.0
-    head_loss_m: float = 0.0
-    reservoir: Reservoir = Reservoir()
-    export_limit_mw: float = np.inf
-    start_cost: float = 0.0
-    ramp_m3s_per_hour: float = np.inf
-    downstream: str | None = None
-    travel_hours: float = 0.0
-    tailwater_rise_m: Points = ((0.0, 0.0),)
-
-    @cached_property
-    def parameters(self) -> Parameters:
-        """What `step` takes."""
-        lake = self.reservoir
-        heads_m = self.head_m - (lake.levels_m[-1] - np.array(lake.levels_m))
-        return as_record(
-            limit_mw=self.limit_mw,
-            max_flow_m3s=self.max_flow_m3s,
-            unit_flow_m3s=self.max_flow_m3s / self.units,
-            min_load=self.min_load,
-            head_loss_m=self.head_loss_m,
-            storage_m3=lake.storage_m3,
-            ramp_m3s_per_hour=self.ramp_m3s_per_hour,
-            efficiency=self.efficiency,  # by load
-            gross_head_m=tuple(zip(lake.volumes_m3, heads_m)),  # by volume
-            tailwater_rise_m=self.tailwater_rise_m,  # by release
-        )
-
-    @property
-    def limit_mw(self) -> float:
-        """The most that the generators make and the grid takes."""
-        return min(self.capacity_mw, self.export_limit_mw)
-
-    @property
-    def has_ramp_limit(self) -> bool:
-        """Whether a step's flow is tied to the last one's."""
-        return self.ramp_m3s_per_hour < np.inf
-
-    @property
-    def storage_hours(self) -> float:
-        """How long the full reservoir feeds the turbines at their largest flow."""
-        return self.reservoir.storage_m3 / self.max_flow_m3s / 3600
-
-    @property
-    def ideal_mw_per_m3s(self) -> float:
-        """The power of a unit of flow with no losses at all."""
-        return MW_PER_M3S_M * (self.head_m - self.tailwater_rise_m[0][1])
-
-    @cached_property
-    def best_flow_m3s(self) -> float:
-        """The flow of one unit at which a m³ gives the most energy."""
-        flows = np.linspace(max(self.min_load, 0.01), 1, 100) * self.max_flow_m3s / self.units
-        return float(flows[np.argmax(self.power_mw(flows, 1) / flows)])
-
-    @cached_property
-    def best_mw_per_m3s(self) -> float:
-        """The most power that a unit of flow can give, with the reservoir full."""
-        return float(self.power_mw(self.best_flow_m3s, 1)) / self.best_flow_m3s
-
-    @cached_property
-    def _unit_range_m3s(self) -> tuple[float, float]:
-        return load_range(self.parameters, 1.0)
-
-    def flow_range_m3s(self, units_on: float) -> tuple[float, float]:
-        """The least and the most that so many running units pass."""
-        least, most = self._unit_range_m3s
-        return units_on * least, units_on * most
-
-    def breakpoints_m3s(self, units_on: int) -> np.ndarray:
-        """The flows at which the power curve of so many running units has a corner."""
-        least, most = self.flow_range_m3s(units_on)
-        return (np.array(self.efficiency)[:, 0] * most).clip(least, most)
-
-    def power_mw(
-        self,
-        turbine_m3s: ArrayLike,
-        units_on: ArrayLike,
-        volume_m3: ArrayLike | None = None,
-        bypass_m3s: ArrayLike = 0.0,
-    ) -> np.ndarray:
-        """`step` sampled at a steady volume, by default full, while `bypass_m3s` passes the turbines by.
-
-        The first three arguments are broadcast against each other.
-        """
-        volume_m3 = self.reservoir.storage_m3 if volume_m3 is None else volume_m3
-        points = np.empty((4, *np.broadcast(turbine_m3s, units_on, volume_m3, bypass_m3s).shape))
-        points[0], points[1], points[2], points[3] = turbine_m3s, units_on, volume_m3, bypass_m3s
-        power = _steady_powers(self.parameters, steady_scratch(), points.reshape(4, -1))
-        return power.reshape(points.shape[1:])
-
-    def best_power_mw(
-        self, turbine_m3s: ArrayLike, volume_m3: ArrayLike | None = None, bypass_m3s: ArrayLike = 0.0
-    ) -> np.ndarray:
-        """The most power that any units give at each flow; NaN where none can pass it. Arguments are broadcast."""
-        flow = np.asarray(turbine_m3s, float)
-        best = np.where(flow == 0, 0.0, np.nan)
-        for units in range(1, self.units + 1):
-            least, most = self.flow_range_m3s(units)
-            passes = (flow >= least - TOLERANCE_M3S) & (flow <= most + TOLERANCE_M3S)
-            best = np.fmax(best, np.where(passes, self.power_mw(flow, units, volume_m3, bypass_m3s), np.nan))
-        return best
-
-    def held_at(self, volume_m3: float) -> "HydroPlant":
-        """The same plant run as run of river, with its level fixed."""
-        drawdown_m = self.reservoir.levels_m[-1] - float(self.reservoir.level_m(volume_m3))
-        return replace(self, head_m=self.head_m - drawdown_m, reservoir=Reservoir())
+def open_conditions(steps: int) -> np.ndarray:
+    """An array of `CONDITIONS` with no limit in it."""
+    found = np.zeros(steps, CONDITIONS)
+    found["canal_share"] = 1
+    found["export_mw"] = found["highest_m3"] = found["max_volume_m3"] = np.inf
+    return found
 
 
 class PlantState(NamedTuple):
-    """What a step leaves to the next. A turbine flow of NaN is unknown, and no ramp limit ties to it."""
+    """What earlier steps leave to the next. A flow of NaN is unknown, and no ramp limit ties to it."""
 
     volume_m3: float
-    units_on: float
+    commitment: float
     turbine_m3s: float
+    release_m3s: float
+    canal_m3s: float  # what reaches the units in the next step, of earlier intakes
 
 
 class Controls(NamedTuple):
-    """What the operator chooses for a step."""
+    """What the operator chooses for a step. Behind a canal the units take what arrives, and `commitment` is a wish."""
 
-    turbine_m3s: float
-    units_on: float
-
-
-class Partials(NamedTuple):
-    """The partial derivatives of one result of a step."""
-
-    turbine: float  # by this step's turbine flow
-    volume: float  # by the volume at its start
-    inflow: float
-    last_turbine: float  # by the turbine flow of the step before
-    min_volume: float
+    intake_m3s: float
+    gate_m3s: float
+    commitment: float
+    relief_m3s: float  # how much faster than their ramp limits the flows may fall, where the water does not last
 
 
 class Step(NamedTuple):
@@ -189,16 +90,29 @@ class Step(NamedTuple):
 
     ecological_m3s: float
     withdrawal_m3s: float
+    intake_m3s: float
+    gate_m3s: float
+    commitment: float
     turbine_m3s: float
+    bypass_m3s: float  # canal water that the units cannot take
     spill_m3s: float
     release_m3s: float
+    diverted_m3s: float  # spill and ecological flow, if they are sent elsewhere
     volume_m3: float  # at the end
+    head_m: float
     power_mw: float
+    curtailed_mw: float  # lost to the shared export limit
     starts: float
-    violation_m3: float  # the water by which the controls break a limit; 0 if they are feasible
+    start_cost: float
+    impossible_m3s: float  # by how much the controls ask for what the plant cannot do
+    shortfall_m3s: float  # of the minimum release
+    off_ramp_m3s: float  # beyond the ramp limits, whatever the relief
+    violation_m3: float  # the water by which any limit is broken; 0 if the controls are feasible
+    d_turbine: Partials
     d_release: Partials
+    d_diverted: Partials
     d_volume: Partials
-    d_power: Partials
+    d_generation: Partials  # of the power before the shared export limit
     d_violation: Partials
 
 
@@ -206,71 +120,136 @@ class Step(NamedTuple):
 def step(plant: Parameters, conditions: Conditions, state: PlantState, controls: Controls) -> Step:
     """One step of Δt seconds. Flows are in m³/s, volumes in m³, heads in m and power in MW.
 
-        V' = V + (I − E − W − Q − S) Δt                      the water balance, with 0 ≤ V' ≤ storage
-        R  = Q + S + E                                       the release to the river below
-        H  = (G(V) + G(V')) / 2 − loss × (Q / Q_max)² − T(R) the net head; friction as in Darcy-Weisbach
-        P  = min(limit, ρ g η(Q / (n Q_unit)) Q H)           ESHA (2004), chapter 3
+        V' = V + (I − E − W − U − S) Δt                       the water balance, with 0 ≤ V' ≤ storage
+        A  = Σ w_k U_(t−k)                                    what reaches the units; U with no canal
+        R  = A + S + E                                        the release; A alone if S and E are sent elsewhere
+        H  = (G(V) + G(V')) / 2 − loss × (Q / Q_max)² − T(R)  the net head; friction as in Darcy-Weisbach
+        P  = min(limit, Σ over running units of ρ g η q H)    ESHA (2004), chapter 3
 
-    I is the inflow, E the ecological flow, W the withdrawal, Q the flow through n running units, and S the spill,
-    which is only what does not fit. G is the gross head at a volume, T the rise of the tailwater at a release, and η
-    the water-to-wire efficiency at a load.
+    I is the inflow, E the ecological flow, W the withdrawal and U the intake. S is the spill: the gate's flow, what
+    does not fit, and what the licence still needs. Q = Σ q is as much of A as the units can take. G is the gross head
+    at a volume, T the rise of the tailwater at a release, and η the water-to-wire efficiency.
     """
     seconds = conditions.seconds
-    turbine = controls.turbine_m3s
     ecological, withdrawal, ecological_by_inflow, net_by_inflow = diversions(plant, conditions)
+    arriving = state.canal_m3s + conditions.canal_share * controls.intake_m3s
+    d_arriving = add_partials(CANAL, conditions.canal_share, INTAKE)
+    unspilled = state.volume_m3 + stored_m3(plant, conditions, controls.intake_m3s + controls.gate_m3s)
+    d_unspilled = Partials(-seconds, -seconds, net_by_inflow * seconds, 0.0, 1.0, 0.0, 0.0, 0.0)
+    passed = controls.gate_m3s + ecological
+    d_passed = add_partials(GATE, ecological_by_inflow, INFLOW)
 
-    unspilled = state.volume_m3 + stored_m3(plant, conditions, turbine)
-    d_unspilled = Partials(-seconds, 1.0, net_by_inflow * seconds, 0.0, 0.0)
-    volume = min(max(unspilled, 0.0), plant.storage_m3)
-    spill = max(unspilled - volume, 0.0) / seconds
-    spilling = spill > TOLERANCE_M3S
-    d_volume = _times(0.0 if spilling or unspilled < -TOLERANCE_M3S * seconds else 1.0, d_unspilled)
-
-    release = turbine + spill + ecological
-    d_release = add_partials(Partials(1.0, 0.0, ecological_by_inflow, 0.0, 0.0), spilling / seconds, d_unspilled)
+    kept = min(unspilled, plant.storage_m3, conditions.max_volume_m3)
+    d_kept = CONSTANT if unspilled - kept > TOLERANCE_M3S * seconds else d_unspilled
+    if plant.spill_stays and (conditions.min_release_m3s > 0 or plant.release_ramp_m3s_per_hour < np.inf):
+        # The volume that the step would leave if it released nothing.
+        unreleased = unspilled + (arriving + passed) * seconds
+        d_unreleased = add_partials(d_unspilled, seconds, add_partials(d_arriving, 1.0, d_passed))
+        kept, d_kept = _after_licence(
+            plant, conditions, state, controls, unspilled, unreleased, d_unreleased, kept, d_kept
+        )
+    volume = max(kept, 0.0)
+    d_volume = CONSTANT if kept < -TOLERANCE_M3S * seconds else d_kept
+    spill = controls.gate_m3s + (unspilled - kept) / seconds
+    passed = spill + ecological
+    d_passed = add_partials(d_passed, 1 / seconds, add_partials(d_unspilled, -1.0, d_kept))
+    release = arriving + plant.spill_stays * passed
+    d_release = add_partials(d_arriving, plant.spill_stays, d_passed)
 
     start_head, start_slope = interpolate(plant.gross_head_m, state.volume_m3)
     end_head, end_slope = interpolate(plant.gross_head_m, volume)
-    loss_by_turbine = 2 * plant.head_loss_m * turbine / plant.max_flow_m3s**2
-    head = (start_head + end_head) / 2 - loss_by_turbine * turbine / 2
-    d_head = add_partials(Partials(-loss_by_turbine, start_slope / 2, 0.0, 0.0, 0.0), end_slope / 2, d_volume)
-
     rise, rise_by_release = interpolate(plant.tailwater_rise_m, release)
-    head -= rise
+    head = (start_head + end_head) / 2 - rise
+    d_head = add_partials(add_partials(CONSTANT, start_slope / 2, VOLUME), end_slope / 2, d_volume)
     d_head = add_partials(d_head, -rise_by_release, d_release)
 
-    power, power_by_turbine, power_by_head = _generation(plant, controls, head)
-    d_power = add_partials(Partials(power_by_turbine, 0.0, 0.0, 0.0, 0.0), power_by_head, d_head)
+    commitment, turbine = controls.commitment, arriving
+    if plant.has_canal:
+        commitment, turbine = _take_from_canal(plant, conditions, controls.commitment, arriving, head)
+    d_turbine = d_arriving if arriving - turbine < TOLERANCE_M3S else CONSTANT
+    head -= plant.loss_m_by_flow_squared * turbine**2
+    d_head = add_partials(d_head, -2 * plant.loss_m_by_flow_squared * turbine, d_turbine)
 
-    starts = max(controls.units_on - state.units_on, 0.0)
-    violation, d_violation = _violation(plant, conditions, state, controls, d_unspilled)
+    generated, by_turbine, by_head = generation(plant, commitment, turbine, head)
+    d_generation = add_partials(add_partials(CONSTANT, by_turbine, d_turbine), by_head, d_head)
+    if generated > plant.limit_mw:
+        generated = plant.limit_mw
+        d_generation = CONSTANT
+    power = min(generated, conditions.export_mw)
+    starts, start_cost, _ = tally(plant, units_beyond(plant, commitment, state.commitment))
+
+    impossible, d_broken = _impossible(plant, conditions, state, controls, commitment, turbine, head, d_head)
+    overdrawn = _over(conditions.min_volume_m3 - kept, seconds)
+    if overdrawn:
+        d_broken = add_partials(d_broken, 1 / seconds, add_partials(MIN_VOLUME, -1.0, d_kept))
+    shortfall = _over(conditions.min_release_m3s - release, 1.0)
+    if shortfall:
+        d_broken = add_partials(d_broken, -1.0, d_release)
+    off_ramp = unrelieved = 0.0
+    if plant.has_ramp_limit:
+        overflows = _overflows(plant, conditions, unspilled, kept)
+        off_ramp, unrelieved, d_ramps = _off_ramps(
+            plant,
+            conditions,
+            state,
+            controls,
+            commitment,
+            turbine,
+            d_turbine,
+            np.nan if overflows else release,
+            d_release,
+        )
+        d_broken = add_partials(d_broken, 1.0, d_ramps)
     return Step(
         ecological,
         withdrawal,
+        controls.intake_m3s,
+        controls.gate_m3s,
+        commitment,
         turbine,
+        arriving - turbine,
         spill,
         release,
+        (1 - plant.spill_stays) * passed,
         volume,
+        head,
         power,
+        generated - power,
         starts,
-        violation,
+        start_cost,
+        impossible + _over(-kept, seconds),
+        shortfall,
+        off_ramp,
+        (impossible + overdrawn + shortfall + unrelieved) * seconds,
+        d_turbine,
         d_release,
+        add_partials(CONSTANT, 1 - plant.spill_stays, d_passed),
         d_volume,
-        d_power,
-        d_violation,
+        d_generation,
+        add_partials(CONSTANT, seconds, d_broken),
     )
+
+
+@inlined
+def state_after(done: Any, canal_m3s: float) -> PlantState:
+    """What a `Step`, or a schedule's record of one, leaves to the next."""
+    return PlantState(done.volume_m3, done.commitment, done.turbine_m3s, done.release_m3s, canal_m3s)
 
 
 @inlined
 def diversions(plant: Parameters, conditions: Conditions) -> tuple[float, float, float, float]:
     """The ecological flow E and the withdrawal W in m³/s, and the derivatives of E and of I − E − W by the inflow I.
 
+        E = min(I, E₀ + share × max(0, I − E₀)),   W = min(I − E, W₀)
+
     Both are taken from the inflow and never from storage, and the river's right comes first.
     """
-    ecological = min(conditions.inflow_m3s, conditions.ecological_m3s)
+    above = conditions.inflow_m3s - conditions.ecological_m3s
+    ecological = conditions.inflow_m3s if above < 0 else conditions.ecological_m3s + plant.ecological_share * above
+    by_inflow = 1.0 if above < 0 else plant.ecological_share
     left = conditions.inflow_m3s - ecological
     withdrawal = min(left, conditions.withdrawal_m3s)
-    return ecological, withdrawal, 1.0 * (ecological < conditions.ecological_m3s), 1.0 * (left > withdrawal)
+    return ecological, withdrawal, by_inflow, (1 - by_inflow) * (left > withdrawal)
 
 
 @inlined
@@ -281,123 +260,165 @@ def net_inflow_m3s(plant: Parameters, conditions: Conditions) -> float:
 
 
 @inlined
-def stored_m3(plant: Parameters, conditions: Conditions, turbine_m3s: float) -> float:
-    """The water balance: what a step adds to the reservoir, before any spill."""
-    return (net_inflow_m3s(plant, conditions) - turbine_m3s) * conditions.seconds
+def stored_m3(plant: Parameters, conditions: Conditions, outflow_m3s: float) -> float:
+    """The water balance: what a step adds to the reservoir, while the intake and the spill take `outflow_m3s`."""
+    return (net_inflow_m3s(plant, conditions) - outflow_m3s) * conditions.seconds
 
 
 @inlined
-def turbine_to_reach(plant: Parameters, conditions: Conditions, volume_m3: float, end_m3: float) -> float:
-    """The inverse of the water balance: the turbine flow that takes the reservoir from `volume_m3` to `end_m3`."""
+def outflow_to_reach(plant: Parameters, conditions: Conditions, volume_m3: float, end_m3: float) -> float:
+    """The inverse of the water balance: the outflow that takes the reservoir from `volume_m3` to `end_m3`."""
     return net_inflow_m3s(plant, conditions) + (volume_m3 - end_m3) / conditions.seconds
 
 
 @inlined
-def load_range(plant: Parameters, units_on: float) -> tuple[float, float]:
-    """The turbine flows of so many running units, from minimum to full load."""
-    most = units_on * plant.unit_flow_m3s
-    return most * plant.min_load, most
+def intake_limit_m3s(plant: Parameters, volume_m3: float) -> tuple[float, float]:
+    """The most that the intake passes in a step that starts at this volume, and its slope."""
+    return interpolate(plant.intake_limit_m3s, volume_m3)
 
 
 @inlined
-def ramp_range(plant: Parameters, conditions: Conditions, state: PlantState, units_on: float) -> tuple[float, float]:
-    """The turbine flows that the ramp limit allows after `state`.
+def turbine_ramp_m3s(plant: Parameters, conditions: Conditions, state: PlantState, commitment: float) -> float:
+    """How far the turbine flow may move from that of `state`.
 
     A unit may always start to, or stop from, its minimum load, and an outage takes its flow away at once.
     """
-    if np.isnan(state.turbine_m3s) or conditions.tripped or state.units_on > conditions.available_units:
-        return -np.inf, np.inf
-    ramp = plant.ramp_m3s_per_hour * conditions.seconds / 3600
-    if units_on != state.units_on:
-        ramp = max(ramp, load_range(plant, 1.0)[0])
-    return state.turbine_m3s - ramp, state.turbine_m3s + ramp
+    if (
+        np.isnan(state.turbine_m3s)
+        or conditions.tripped
+        or units_beyond(plant, state.commitment, conditions.in_service)
+    ):
+        return np.inf
+    switched = units_beyond(plant, commitment, state.commitment) | units_beyond(plant, state.commitment, commitment)
+    return max(plant.ramp_m3s_per_hour * conditions.seconds / 3600, tally(plant, switched)[2])
 
 
 @inlined
-def flow_range(plant: Parameters, conditions: Conditions, state: PlantState, units_on: float) -> tuple[float, float]:
-    """The turbine flows open to so many units after `state`; the first is above the second if none is."""
-    least, most = load_range(plant, units_on)
-    slowest, fastest = ramp_range(plant, conditions, state, units_on)
-    return max(least, slowest), min(most, fastest)
+def release_ramp_m3s(plant: Parameters, conditions: Conditions, state: PlantState) -> float:
+    """How far the release may move from that of `state`, unless the reservoir overflows."""
+    return np.inf if np.isnan(state.release_m3s) else plant.release_ramp_m3s_per_hour * conditions.seconds / 3600
 
 
 @inlined
-def _generation(plant: Parameters, controls: Controls, head_m: float) -> tuple[float, float, float]:
-    """Power in MW, with its derivatives by turbine flow and by net head."""
-    if controls.units_on == 0 or head_m <= 0:
-        return 0.0, 0.0, 0.0
-    turbine = controls.turbine_m3s
-    load = turbine / load_range(plant, controls.units_on)[1]
-    efficiency, slope = interpolate(plant.efficiency, min(load, 1.0))
-    slope *= load < 1 + 1e-9
-    power = MW_PER_M3S_M * efficiency * turbine * head_m
-    if power > plant.limit_mw:
-        return plant.limit_mw, 0.0, 0.0
-    return power, MW_PER_M3S_M * (efficiency + slope * load) * head_m, MW_PER_M3S_M * efficiency * turbine
+def _overflows(plant: Parameters, conditions: Conditions, unspilled_m3: float, kept_m3: float) -> bool:
+    return kept_m3 >= plant.storage_m3 and unspilled_m3 - kept_m3 > OVERFLOW_M3S * conditions.seconds
 
 
-@inlined
-def _violation(
-    plant: Parameters, conditions: Conditions, state: PlantState, controls: Controls, d_unspilled: Partials
+@called
+def _after_licence(
+    plant: Parameters,
+    conditions: Conditions,
+    state: PlantState,
+    controls: Controls,
+    unspilled_m3: float,
+    unreleased_m3: float,
+    d_unreleased: Partials,
+    kept_m3: float,
+    d_kept: Partials,
 ) -> tuple[float, Partials]:
-    """The m³ by which a step breaks the least volume, the units' load range, the ramp limit and an outage."""
-    turbine = controls.turbine_m3s
-    overdrawn = max(turbine - turbine_to_reach(plant, conditions, state.volume_m3, conditions.min_volume_m3), 0.0)
-    least, most = load_range(plant, controls.units_on)
-    off_load = turbine - min(max(turbine, least), most)
-    slowest, fastest = ramp_range(plant, conditions, state, controls.units_on)
-    off_ramp = turbine - min(max(turbine, slowest), fastest)
-    out_of_service = load_range(plant, max(controls.units_on - conditions.available_units, 0.0))[1]
+    """The volume left once the gate has made up the minimum release, and slowed the release's fall to its ramp limit.
 
-    flow = overdrawn + abs(off_load) + abs(off_ramp) + out_of_service
+    The first may empty the reservoir. The second stops at the least volume, as levels come before ramps.
+    """
     seconds = conditions.seconds
-    below = _sign(overdrawn)
-    own = Partials((_sign(off_load) + _sign(off_ramp)) * seconds, 0.0, 0.0, -_sign(off_ramp) * seconds, below)
-    return flow * seconds * _sign(flow), add_partials(own, -below, d_unspilled)
+    left = unreleased_m3 - conditions.min_release_m3s * seconds
+    if max(left, 0.0) < kept_m3 - TOLERANCE_M3S * seconds:
+        kept_m3, d_kept = (left, d_unreleased) if left > 0 else (0.0, CONSTANT)
+    ramp = release_ramp_m3s(plant, conditions, state)
+    if ramp < np.inf and not _overflows(plant, conditions, unspilled_m3, kept_m3):
+        left = unreleased_m3 - (state.release_m3s - ramp - controls.relief_m3s) * seconds
+        if max(left, conditions.min_volume_m3) < kept_m3 - TOLERANCE_M3S * seconds / 100:
+            if left > conditions.min_volume_m3:
+                return left, add_partials(d_unreleased, -seconds, LAST_RELEASE)
+            return conditions.min_volume_m3, MIN_VOLUME
+    return kept_m3, d_kept
+
+
+@called
+def _take_from_canal(
+    plant: Parameters, conditions: Conditions, wished: float, arriving_m3s: float, static_head_m: float
+) -> tuple[float, float]:
+    """The commitment that takes most of the arriving water, and its flow.
+
+    Of several it is the one with the most power; or where starts cost money, the one wished for.
+    """
+    chosen = taken = best = 0.0
+    for commitment in range(1, plant.commitments.count * (arriving_m3s > TOLERANCE_M3S)):
+        least, most = load_range(plant, float(commitment))
+        flow = min(arriving_m3s, most)
+        head = static_head_m - plant.loss_m_by_flow_squared * flow**2
+        can_run = flow >= least - TOLERANCE_M3S and (head >= plant.min_head_m or not plant.min_head_m)
+        if not can_run or flow < taken - TOLERANCE_M3S or units_beyond(plant, float(commitment), conditions.in_service):
+            continue
+        power = np.inf
+        if plant.commitments.count > 2 and not (commitment == wished and plant.has_start_cost):
+            power = generation(plant, float(commitment), flow, head)[0]
+        if flow > taken + TOLERANCE_M3S or power > best:
+            chosen, taken, best = float(commitment), flow, power
+    return chosen, taken
 
 
 @inlined
-def _sign(flow_m3s: float) -> float:
-    """-1, 0 or 1, where rounding errors count as 0."""
-    return 1.0 * (flow_m3s > TOLERANCE_M3S / 10) - 1.0 * (flow_m3s < -TOLERANCE_M3S / 10)
+def _impossible(
+    plant: Parameters,
+    conditions: Conditions,
+    state: PlantState,
+    controls: Controls,
+    commitment: float,
+    turbine_m3s: float,
+    head_m: float,
+    d_head: Partials,
+) -> tuple[float, Partials]:
+    """The m³/s by which a step breaks the load range, an outage, the intake's and the gate's limits, and least head."""
+    least, most = load_range(plant, commitment)
+    under = _over(least - turbine_m3s, 1.0)
+    over = _over(turbine_m3s - most, 1.0)
+    limit, limit_by_volume = intake_limit_m3s(plant, state.volume_m3)
+    over_intake = _over(controls.intake_m3s - limit, 1.0)
+    over_gate = _over(controls.gate_m3s - plant.gate_m3s, 1.0)
+    out_of_service = most if units_beyond(plant, commitment, conditions.in_service) else 0.0
+    by_intake = 1.0 * (over > 0) - 1.0 * (under > 0) + 1.0 * (over_intake > 0)
+    by_volume = -limit_by_volume * (over_intake > 0)
+    found = under + over + over_intake + over_gate + out_of_service
+    d_found = Partials(by_intake, 1.0 * (over_gate > 0), 0.0, 0.0, by_volume, 0.0, 0.0, 0.0)
+    if commitment and plant.min_head_m and head_m < plant.min_head_m - 1e-9:
+        # A tenth of the head missing counts as the whole flow.
+        m3s_per_m = 10 * most / plant.min_head_m
+        return found + m3s_per_m * (plant.min_head_m - head_m), add_partials(d_found, -m3s_per_m, d_head)
+    return found, d_found
+
+
+@called
+def _off_ramps(
+    plant: Parameters,
+    conditions: Conditions,
+    state: PlantState,
+    controls: Controls,
+    commitment: float,
+    turbine_m3s: float,
+    d_turbine: Partials,
+    release_m3s: float,
+    d_release: Partials,
+) -> tuple[float, float, Partials]:
+    """The m³/s by which both flows pass their ramp limits; the part that the relief leaves, and its derivatives."""
+    found = unrelieved = 0.0
+    d_unrelieved = CONSTANT
+    turbine_ramp = turbine_ramp_m3s(plant, conditions, state, commitment)
+    release_ramp = release_ramp_m3s(plant, conditions, state)
+    for change, d_change, ramp in (
+        (turbine_m3s - state.turbine_m3s, add_partials(d_turbine, -1.0, LAST_TURBINE), turbine_ramp),
+        (release_m3s - state.release_m3s, add_partials(d_release, -1.0, LAST_RELEASE), release_ramp),
+    ):
+        excess = _over(abs(change) - ramp, 1.0)
+        left = _over(excess - controls.relief_m3s * (change < 0), 1.0)
+        found += excess
+        unrelieved += left
+        if left:
+            d_unrelieved = add_partials(d_unrelieved, np.sign(change), d_change)
+    return found, unrelieved, d_unrelieved
 
 
 @inlined
-def _times(factor: float, d: Partials) -> Partials:
-    return add_partials(Partials(0.0, 0.0, 0.0, 0.0, 0.0), factor, d)
-
-
-@inlined
-def add_partials(d: Partials, factor: float, other: Partials) -> Partials:
-    """The chain rule's one operation: d + factor × other."""
-    return Partials(
-        d.turbine + factor * other.turbine,
-        d.volume + factor * other.volume,
-        d.inflow + factor * other.inflow,
-        d.last_turbine + factor * other.last_turbine,
-        d.min_volume + factor * other.min_volume,
-    )
-
-
-def steady_scratch() -> np.ndarray:
-    """The record that `steady_power_mw` writes its conditions into."""
-    return np.zeros(1, CONDITIONS)
-
-
-@inlined
-def steady_power_mw(
-    plant: Parameters, scratch: Conditions, turbine_m3s: float, units_on: float, volume_m3: float, bypass_m3s: float
-) -> float:
-    """The power of `step` when the inflow just holds the volume, while `bypass_m3s` passes the turbines by."""
-    scratch.seconds = 1.0
-    scratch.inflow_m3s = turbine_m3s + bypass_m3s
-    scratch.ecological_m3s = bypass_m3s
-    return step(plant, scratch, PlantState(volume_m3, 0.0, np.nan), Controls(turbine_m3s, units_on)).power_mw
-
-
-@compiled
-def _steady_powers(plant: Parameters, scratch: np.ndarray, points: np.ndarray) -> np.ndarray:
-    power = np.empty(points.shape[1])
-    for i in range(len(power)):
-        power[i] = steady_power_mw(plant, scratch[0], points[0, i], points[1, i], points[2, i], points[3, i])
-    return power
+def _over(excess: float, seconds: float) -> float:
+    """An excess as a flow over so many seconds; 0 for rounding errors, for what is below 0, and for NaN."""
+    return excess / seconds if excess > 3 * TOLERANCE_M3S * seconds else 0.0

@@ -1,5 +1,6 @@
-"""A plant's numbers and curves as one NumPy record, and how compiled code reads a curve from it."""
+"""A plant's numbers and tables as one NumPy record, and how compiled code reads a curve from it."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,34 +9,57 @@ from forecast.compiled import inlined
 
 Points = tuple[tuple[float, float], ...]
 _TABLE_ROWS = 4096
+_LIST_ROWS = 1 << 18
 
 
-def as_record(**given: float | Points) -> np.record:
-    """Numbers and tables as one record, which compiled code passes on far more cheaply than a tuple of arrays.
+def as_record(**given: float | np.ndarray) -> np.record:
+    """Numbers and arrays as one record, which compiled code passes on far more cheaply than a tuple of arrays.
 
-    A table has its `count` of `rows`, each x, y and the slope to the next. All plants but those with a huge table have
-    the same room for rows, and so share one compiled code.
+    An array has its `count` of `rows`. All plants but those with a huge table have the same room for rows, and so
+    share one compiled code. Room that is never written takes no memory.
     """
-    tables = {name: points for name, points in given.items() if isinstance(points, tuple)}
-    room = _TABLE_ROWS * -(-max(map(len, tables.values())) // _TABLE_ROWS)
-    table = np.dtype([("count", np.int64), ("rows", float, (room, 3))])
-    record = np.rec.array(np.zeros(1, [(name, table if name in tables else float) for name in given]))
-    for name in given.keys() - tables.keys():
-        record[name] = given[name]
-    for name, points in tables.items():
-        x, y = np.array(points, float).T
-        slope = np.divide(np.diff(y), np.diff(x), out=np.zeros(len(x) - 1), where=np.diff(x) > 0)
-        record[name]["count"] = len(x)
-        record[name]["rows"][0, : len(x)] = np.column_stack([x, y, np.append(slope, 0.0)])
+    layout = tuple((name, _room(np.shape(value))) for name, value in given.items())
+    record = np.zeros(1, _record_type(layout))
+    for name, value in given.items():
+        if isinstance(value, np.ndarray):
+            record[name]["count"] = len(value)
+            record[name]["rows"][0, : len(value)] = value
+        else:
+            record[name] = value
     return record[0]
+
+
+def _room(shape: tuple[int, ...]) -> tuple[int, ...]:
+    if not shape:
+        return ()
+    rows = _LIST_ROWS if len(shape) == 1 else _TABLE_ROWS
+    return rows * max(-(-shape[0] // rows), 1), *shape[1:]
+
+
+@cache
+def _record_type(layout: tuple[tuple[str, tuple[int, ...]], ...]) -> np.dtype:
+    """Cached, as Numba recognises the same type object at once, and an equal one only slowly."""
+    fields = [(name, [("count", np.int64), ("rows", float, room)] if room else float) for name, room in layout]
+    return np.dtype((np.record, fields))
+
+
+def curve(points: Points | np.ndarray) -> np.ndarray:
+    """[x, y] points as `interpolate` reads them: rows of x, y and the slope to the next."""
+    x, y = np.array(points, float).reshape(-1, 2).T
+    slope = np.zeros(len(x))
+    np.divide(np.diff(y), np.diff(x), out=slope[:-1], where=np.diff(x) > 0)
+    return np.column_stack([x, y, slope])
 
 
 @inlined
 def interpolate(points: Any, x: float) -> tuple[float, float]:
     """Value and slope at `x` of points joined by lines, and level beyond their ends."""
-    table = points.rows
-    low = 0
-    high = points.count - 1
+    return interpolate_rows(points.rows, 0, points.count - 1, x)
+
+
+@inlined
+def interpolate_rows(table: np.ndarray, low: int, high: int, x: float) -> tuple[float, float]:
+    """`interpolate` on the rows from `low` to `high` of a table that holds several curves."""
     inside = min(max(x, table[low, 0]), table[high, 0])
     while high - low > 1:
         middle = (low + high) >> 1
@@ -44,3 +68,19 @@ def interpolate(points: Any, x: float) -> tuple[float, float]:
         else:
             high = middle
     return table[low, 1] + table[low, 2] * (inside - table[low, 0]), table[low, 2] * (inside == x)
+
+
+def upper_hull(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The corners of the least concave curve that no point lies above, from left to right (Andrew, 1979)."""
+    hull: list[tuple[float, float]] = []
+    for point in sorted(zip(x.tolist(), y.tolist())):
+        while len(hull) > 1:
+            (first_x, first_y), (last_x, last_y) = hull[-2:]
+            if (last_y - first_y) * (point[0] - first_x) > (point[1] - first_y) * (last_x - first_x):
+                break
+            hull.pop()
+        if hull and hull[-1][0] == point[0]:
+            hull.pop()
+        hull.append(point)
+    corners_x, corners_y = np.array(hull).T
+    return corners_x, corners_y

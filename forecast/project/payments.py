@@ -103,7 +103,11 @@ def idle_reason(site: Site, paid: Payment) -> str | None:
 
 def start_cost_per_mw(site: Site) -> float:
     """That of the dearest unit to start."""
-    return max(plant.start_cost * plant.units / plant.capacity_mw for plant in site.plants)
+    return max(
+        unit.start_cost * plant.max_flow_m3s / unit.max_flow_m3s / plant.capacity_mw
+        for plant in site.plants
+        for unit in plant.each_unit
+    )
 
 
 def warn_if_idle(site: Site, paid: Payment, notes: Notes) -> None:

@@ -1,20 +1,21 @@
 """A project's hydro plants as the optimiser takes them."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from forecast.dispatch.problem import Problem, State
+from forecast.dispatch.problem import Connection, Licence, Problem, State
 from forecast.errors import InputError, located, nearest
 from forecast.finance.schemes import Payment
 from forecast.notes import Notes
-from forecast.plants.hydro import HydroPlant
+from forecast.plants.hydro_plant import HydroPlant
 from forecast.project.hydro_plants import build_plant
 from forecast.project.loading import Project
-from forecast.project.schema.plant import Hydro
+from forecast.project.schema.plant import AWAY, Hydro
 from forecast.timegrid import DAY, HOUR, on_clock
 
 _AT_MARKET = Payment()
@@ -22,13 +23,14 @@ _AT_MARKET = Payment()
 
 @dataclass(frozen=True)
 class Site:
-    """Upper plants first. `sections` are their tables in the project file."""
+    """Upper plants first. `sections` are their tables in the project file, and `export_limit_mw` that of [grid]."""
 
     plants: tuple[HydroPlant, ...]
     sections: tuple[Hydro, ...]
     start_m3: np.ndarray
-    end_m3: np.ndarray
     zone: str
+    export_limit_mw: float | None = None
+    renewable_cost_per_mwh: float = 0.0
 
     def problem(
         self,
@@ -37,9 +39,19 @@ class Site:
         market_price: np.ndarray,
         inflow: dict[str, np.ndarray],
         payment: Payment = _AT_MARKET,
+        renewable_mw: np.ndarray | float = 0.0,
     ) -> Problem:
-        """From the start levels, with no condition on the end. `inflow` is by name, for the plants that have any."""
-        month = times.tz_convert(self.zone).month - 1
+        """From the start levels, with no condition on the end.
+
+        `inflow` is by name, for the plants that have any. `renewable_mw` is what wind and sun offer together, which
+        counts only under [grid].
+        """
+        local = times.tz_convert(self.zone)
+        month = local.month - 1
+        connection = None
+        if self.export_limit_mw is not None:
+            given = self.export_limit_mw, renewable_mw, self.renewable_cost_per_mwh
+            connection = Connection(*(np.zeros(len(times)) + own for own in given))
         return Problem(
             plants=self.plants,
             step_hours=step / HOUR,
@@ -47,18 +59,64 @@ class Site:
             inflow_m3s=np.array([inflow.get(plant.name, np.zeros(len(times))) for plant in self.plants], float),
             ecological_m3s=np.array([section.ecological_flow_m3s for section in self.sections])[:, month],
             withdrawal_m3s=np.array([section.withdrawal_m3s for section in self.sections])[:, month],
-            available_units=np.array([self._available(section, times, step) for section in self.sections]),
+            in_service=np.array([self._in_service(index, times, step) for index in range(len(self.plants))], float),
             start=State.at_rest(self.start_m3),
             cost_per_mwh=payment.cost_per_mwh,
             cost_per_m3=payment.cost_per_m3,
+            licence=self._licence(local, step),
+            connection=connection,
         )
 
-    def _available(self, section: Hydro, times: pd.DatetimeIndex, step: pd.Timedelta) -> np.ndarray:
-        out = np.zeros(len(times))
-        for outage in section.outage:
+    def to_end_levels(self, problem: Problem) -> Problem:
+        """The problem that ends at each `end_level_m`; or with none, at the level where it starts, rules allowing."""
+        end_m3 = problem.start.volume_m3.copy()
+        soft = {plant.name for plant in self.plants}
+        for index, (plant, section) in enumerate(zip(self.plants, self.sections)):
+            if section.reservoir is not None and section.reservoir.end_level_m is not None:
+                end_m3[index] = plant.reservoir.volume_m3(section.reservoir.end_level_m)
+                soft.remove(plant.name)
+            elif problem.licence is not None:
+                end_m3[index] = min(end_m3[index], problem.licence.highest_m3[index, -1])
+        return replace(problem, end_volume_m3=end_m3, soft_end=frozenset(soft))
+
+    def _in_service(self, index: int, times: pd.DatetimeIndex, step: pd.Timedelta) -> np.ndarray:
+        """In each step, the commitment of all units that no outage touches."""
+        plant = self.plants[index]
+        if not (outages := self.sections[index].outage):
+            return np.full(len(times), plant.all_units)
+        names = [unit.name for unit in plant.each_unit]
+        count = np.full(len(times), plant.units)
+        named = np.zeros((len(times), plant.units), bool)
+        for outage in outages:
             touched = (times + step > _moment(outage.start, self.zone, 0)) & (times < _moment(outage.end, self.zone, 1))
-            out += touched * (section.units if outage.units is None else outage.units)
-        return np.maximum(section.units - out, 0)
+            if outage.names:
+                named[touched] |= np.isin(names, outage.names)
+            else:
+                count -= touched * (plant.units if outage.units is None else outage.units)
+        return plant.commitment_of((np.arange(plant.units) < count[:, None]) & ~named)
+
+    def _licence(self, local: pd.DatetimeIndex, step: pd.Timedelta) -> Licence | None:
+        """None if no plant has a minimum release or a season."""
+        seasons = [section.reservoir.season if section.reservoir else () for section in self.sections]
+        if not any(seasons) and not any(any(section.min_release_m3s) for section in self.sections):
+            return None
+        min_release = np.array([section.min_release_m3s for section in self.sections])[:, local.month - 1]
+        lowest = np.zeros(min_release.shape)
+        highest = np.full(min_release.shape, np.inf)
+        month_day = np.asarray(100 * local.month + local.day)
+        for index, plant in enumerate(self.plants):
+            for season in seasons[index]:
+                days = index, season.holds_on(month_day)
+                if season.min_level_m is not None:
+                    lowest[days] = np.maximum(lowest[days], plant.reservoir.volume_m3(season.min_level_m))
+                if season.max_level_m is not None:
+                    highest[days] = np.minimum(highest[days], plant.reservoir.volume_m3(season.max_level_m))
+            if plant.has_release_ramp:
+                # A minimum release that rises with the month must be approached within the ramp limit.
+                ramped = plant.release_ramp_m3s_per_hour * (step / HOUR) * np.arange(len(local))
+                ahead = np.maximum.accumulate((min_release[index] - ramped)[::-1])[::-1] + ramped
+                min_release[index] = np.where(ahead > min_release[index] + 1e-6, ahead, min_release[index])
+        return Licence(min_release, lowest, highest)
 
 
 def _moment(given: dt.date, zone: str, days_on: int) -> pd.Timestamp:
@@ -69,52 +127,64 @@ def _moment(given: dt.date, zone: str, days_on: int) -> pd.Timestamp:
 
 def build_site(project: Project, notes: Notes) -> Site:
     """The hydro plants, checked against each other and for likely slips of unit."""
-    if not project.hydro:
+    if not any(section.unit_count for section in project.hydro):
         raise project.error('no plant has kind = "hydro", so there is nothing to dispatch. Use `appraise` or `score`.')
     sections = _upper_first(project)
     zone = project.file.timezone
     plants = []
-    volumes = []
     for section in sections:
         with located(project.where + (f", plant {section.name}" if len(sections) > 1 else "")):
             plants.append(build_plant(section, notes))
-            volumes.append([plants[-1].reservoir.volume_m3(level) for level in _levels(section, notes)])
             for outage in section.outage:
                 if _moment(outage.end, zone, 1) <= _moment(outage.start, zone, 0):
                     raise InputError(f"plant.outage.end is {outage.end}, not after its start. Correct it.")
-                if (outage.units or 0) > section.units:
-                    raise InputError(f"plant.outage.units is {outage.units}, above plant.units. Lower it.")
-    start_m3, end_m3 = np.array(volumes).T
-    return Site(tuple(plants), tuple(sections), start_m3, end_m3, zone)
+    start_m3 = [plant.reservoir.volume_m3(_start_level_m(section, notes)) for plant, section in zip(plants, sections)]
+    grid, costs = project.file.grid, project.file.finance
+    export_limit_mw = None if grid is None else grid.export_limit_mw
+    renewable_cost = 0.0 if costs is None else costs.om_variable_per_mwh
+    return Site(tuple(plants), tuple(sections), np.array(start_m3), zone, export_limit_mw, renewable_cost)
 
 
 def _upper_first(project: Project) -> list[Hydro]:
     by_name = {section.name: section for section in project.hydro}
+    above: dict[str, dict[str, str]] = {name: {} for name in by_name}
     for section in project.hydro:
-        if section.downstream is not None and section.downstream not in by_name:
-            hint = nearest(section.downstream, by_name)
-            raise project.error(f"plant.downstream is {section.downstream!r}, which is not a hydro plant here. {hint}")
-        if section.travel_hours and section.downstream is None:
+        spill_to = None if section.spill_to == AWAY and AWAY not in by_name else section.spill_to
+        for key, name in (("spill_to", spill_to), ("downstream", section.downstream)):
+            if name is not None and name not in by_name:
+                hint = nearest(name, [*by_name, *[AWAY] * (key == "spill_to")])
+                raise project.error(f"plant.{key} is {name!r}, which is not a hydro plant here. {hint}")
+            if name is not None:
+                above[name][section.name] = key
+        if section.travel_hours and section.downstream is None and spill_to is None:
             raise project.error(
                 f"plant.travel_hours of {section.name} has no effect. Put it on the plant that has `downstream`."
             )
-    above = {name: [s.name for s in project.hydro if s.downstream == name] for name in by_name}
-    if dry := [name for name, section in by_name.items() if section.inflow is None and not above[name]]:
-        raise project.error(f"plant.inflow is missing for {dry[0]}. Add a [plant.inflow] section with its file.")
+        if section.kind == "lake" and section.spill_to not in (None, section.downstream):
+            raise project.error(
+                f"plant.spill_to is given for the lake {section.name}, all of whose water is spill. Use `downstream`."
+            )
+    for name, section in by_name.items():
+        if section.inflow is None and section.level is None and not above[name]:
+            raise project.error(
+                f"plant.inflow is missing for {name}. Add a [plant.inflow] section with its file; or with no gauge, "
+                "[plant.level] and [plant.metered]."
+            )
     try:
         return [by_name[name] for name in TopologicalSorter(above).static_order()]
     except CycleError as error:
+        circle = error.args[1]
+        keys = dict.fromkeys(f"plant.{above[lower][upper]}" for upper, lower in pairwise(circle))
         raise project.error(
-            f"plant.downstream runs in a circle: {' → '.join(error.args[1])}. Remove one link."
+            f"{' and '.join(keys)} run{'s' * (len(keys) == 1)} in a circle: {' → '.join(circle)}. Remove one link."
         ) from None
 
 
-def _levels(section: Hydro, notes: Notes) -> tuple[float, float]:
-    """The start level and the end level."""
+def _start_level_m(section: Hydro, notes: Notes) -> float:
     if (lake := section.reservoir) is None:
-        return 0.0, 0.0
-    start = lake.start_level_m
-    if start is None:
-        start = lake.min_level_m + 0.75 * (lake.max_level_m - lake.min_level_m)
-        notes.assume(f"start_level_m of {section.name} is not given, and is taken as {start:g} m: 75% full.")
-    return start, start if lake.end_level_m is None else lake.end_level_m
+        return 0.0
+    if lake.start_level_m is not None:
+        return lake.start_level_m
+    start = lake.min_level_m + 0.75 * (lake.max_level_m - lake.min_level_m)
+    notes.assume(f"start_level_m of {section.name} is not given, and is taken as {start:g} m: 75% full.")
+    return start

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from forecast.dispatch.problem import Position, Problem, State
-from forecast.plants.hydro import HydroPlant
+from forecast.plants.hydro_plant import HydroPlant
 from forecast.plants.reservoir import Reservoir
 
 CURVE = ((0.4, 0.76), (0.5, 0.83), (0.6, 0.875), (0.7, 0.9), (0.8, 0.915), (0.9, 0.912), (1.0, 0.895))
@@ -69,7 +69,7 @@ def assert_true_to_the_plant(schedule):
     problem, seconds, arriving = schedule.problem, schedule.problem.step_hours * 3600, {}
     revenue = 0.0
     for index, (plant, steps) in enumerate(zip(problem.plants, schedule.steps)):
-        flow, units, spill, lake = steps["turbine_m3s"], steps["units_on"], steps["spill_m3s"], plant.reservoir
+        flow, units, spill, lake = steps["turbine_m3s"], steps["commitment"], steps["spill_m3s"], plant.reservoir
         inflow = problem.inflow_m3s[index] + arriving.get(plant.name, 0)
         ecological = np.minimum(inflow, problem.ecological_m3s[index])
         withdrawn = np.minimum(inflow - ecological, problem.withdrawal_m3s[index])
@@ -78,12 +78,12 @@ def assert_true_to_the_plant(schedule):
         assert volume.min() >= 0 and volume.max() <= lake.storage_m3 and spill.min() >= 0
         assert (volume[1:][spill > 1e-7] == lake.storage_m3).all()
         assert problem.end_volume_m3 is None or volume[-1] >= problem.end_volume_m3[index] - 1e-3
-        assert (units <= problem.available_units[index]).all() and not flow[units == 0].any()
+        assert (units <= problem.in_service[index]).all() and not flow[units == 0].any()
         load = flow / (np.maximum(units, 1) * plant.max_flow_m3s / plant.units)
         assert (load[units > 0] >= plant.min_load - 1e-9).all() and (load <= 1 + 1e-9).all()
         allowed = plant.ramp_m3s_per_hour * problem.step_hours
         allowed = np.where(np.diff(units), max(allowed, plant.min_load * plant.max_flow_m3s / plant.units), allowed)
-        assert (np.abs(np.diff(flow)) <= allowed + 1e-7)[np.diff(problem.available_units[index]) >= 0].all()
+        assert (np.abs(np.diff(flow)) <= allowed + 1e-7)[np.diff(problem.in_service[index]) >= 0].all()
         level = np.interp(volume, lake.volumes_m3, lake.levels_m)
         head = plant.head_m - (lake.levels_m[-1] - (level[1:] + level[:-1]) / 2)
         head = head - plant.head_loss_m * (flow / plant.max_flow_m3s) ** 2
@@ -97,7 +97,7 @@ def assert_true_to_the_plant(schedule):
         arriving[plant.downstream] = arriving.get(plant.downstream, 0) + late
         revenue += (problem.price[index] - problem.cost_per_mwh) @ steps["power_mw"] * problem.step_hours
         revenue -= problem.cost_per_m3 * flow.sum() * seconds
-        revenue -= plant.start_cost * np.diff(units, prepend=problem.start.units_on[index]).clip(min=0).sum()
+        revenue -= plant.start_cost * np.diff(units, prepend=problem.start.commitment[index]).clip(min=0).sum()
     if position := problem.position:
         excess = np.nan_to_num(schedule.steps["power_mw"].sum(axis=0) - position.sold_mw) * problem.step_hours
         revenue -= np.where(excess > 0, position.long_cost, -position.short_cost) @ excess

@@ -10,7 +10,7 @@ from forecast.dispatch.gradient.lbfgs import refine
 from forecast.dispatch.perfect_foresight import best_schedule, optimise
 from forecast.dispatch.problem import State
 from forecast.errors import InputError
-from forecast.plants.hydro import HydroPlant
+from forecast.plants.hydro_plant import HydroPlant
 from forecast.plants.reservoir import Reservoir
 from tests.dispatch.cases import FLAT, SAF, assert_true_to_the_plant, prices, problem_of, random_problem
 from tests.dispatch.mixed_integer import best_revenue
@@ -115,7 +115,7 @@ def test_a_full_reservoir_at_a_negative_price_spills_and_does_not_generate():
 def test_too_little_inflow_stops_the_units(inflow, ecological):
     best = optimise(problem_of(replace(SAF, reservoir=Reservoir()), prices(24), inflow, ecological=ecological))
     assert_true_to_the_plant(best.schedule)
-    assert not best.schedule.steps["units_on"][0].any() and best.schedule.revenue == 0
+    assert not best.schedule.steps["commitment"][0].any() and best.schedule.revenue == 0
 
 
 def test_a_unit_started_in_a_last_hour_runs_on_and_is_charged_once():
@@ -123,7 +123,7 @@ def test_a_unit_started_in_a_last_hour_runs_on_and_is_charged_once():
     whole = problem_of(plant, np.array([-5, -5, 100, 10, 10, -500.0]), 15.0)
     first = best_schedule(whole.window(slice(3)))
     second = best_schedule(replace(whole.window(slice(3, None)), start=first.state_after(3)))
-    assert [*first.steps["units_on"][0], *second.steps["units_on"][0]] == [0, 0, 1, 1, 1, 0]
+    assert [*first.steps["commitment"][0], *second.steps["commitment"][0]] == [0, 0, 1, 1, 1, 0]
     assert first.stages["start_cost"].sum() + second.stages["start_cost"].sum() == 500
     assert first.revenue + second.revenue == pytest.approx(best_schedule(whole).revenue)
 
@@ -151,7 +151,7 @@ def test_outages_withdrawals_an_export_limit_and_a_level_table_all_hold():
     table = np.array([[0, 0], [1, 1e5], [2, 3e5], [3, 8e5]])
     plant = replace(SAF, export_limit_mw=15.0, reservoir=Reservoir.of_table(table, 0.5, 3))
     problem = problem_of(plant, prices(72), 11.0, ecological=0.5, withdrawal_m3s=np.full((1, 72), 1.5))
-    problem.available_units[0, 10:30] = [0] * 5 + [1] * 15
+    problem.in_service[0, 10:30] = [0] * 5 + [1] * 15
     best = optimise(problem)
     assert_true_to_the_plant(best.schedule)
     assert best.schedule.power_mw.max() == pytest.approx(15) and best.upper_bound < 1.01 * best.schedule.revenue

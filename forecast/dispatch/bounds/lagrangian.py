@@ -14,10 +14,11 @@ import numpy as np
 
 from forecast.compiled import compiled
 from forecast.dispatch.bounds.lattice import plant_bound
-from forecast.dispatch.bounds.majorant import highest_volumes_m3, power_majorant
+from forecast.dispatch.bounds.majorant import highest_volumes_m3, optimistic, power_majorant
 from forecast.dispatch.linear_plan import links
 from forecast.dispatch.objective import marginal_values
 from forecast.dispatch.problem import Problem
+from forecast.plants.generation import MASK
 
 _BANDS = 6
 
@@ -41,7 +42,7 @@ def cascade_bound(problem: Problem, water_values: list[np.ndarray], revenue: flo
         premium = np.maximum(premium - length * direction, 0)
     paid = relaxed.prices(best)[1]
     for index in range(len(problem.plants)):
-        if not problem.above(index):  # its inflow is known, so the much tighter lattice applies
+        if not problem.river.above(index):  # its inflow is known, so the much tighter lattice applies
             best_parts[index] = min(best_parts[index], plant_bound(problem, index, paid[index], work_per_step))
     return float(best_parts.sum())
 
@@ -50,30 +51,31 @@ class _Subproblem(NamedTuple):
     """One plant that trades water freely."""
 
     water_m3: np.ndarray  # by action
-    units_on: np.ndarray  # by action
+    running: np.ndarray  # by action: the mask of its units
     power_mw: np.ndarray  # [action, sum of the bands of a step's two volumes]
     by_power: np.ndarray  # by step: the worth of a MW, and never below 0
     by_water: np.ndarray  # by step: the worth of a turbined m³, its power aside
-    available_units: np.ndarray  # by step
+    in_service: np.ndarray  # by step: the mask of the units that may run
     storage_m3: float
     start_m3: float
     end_m3: float
 
 
 def _subproblem(problem: Problem, index: int) -> _Subproblem:
-    plant = problem.plants[index]
+    plant = optimistic(problem.plants[index])
     storage = float(plant.reservoir.storage_m3)
     means = storage * np.arange(2, 2 * _BANDS + 1) / (2 * _BANDS)
     cells = plant.units * (60 // plant.units + 1)
-    flow, units, power = power_majorant(plant, cells, highest_volumes_m3(plant, means), by_units=False)
+    flow, commitment, power = power_majorant(plant, cells, highest_volumes_m3(plant, means), by_units=False)
     by_power, by_turbine = marginal_values(problem.terms(index))
+    masks = plant.commitments[:, MASK].astype(int)
     return _Subproblem(
         water_m3=flow * plant.max_flow_m3s / cells * problem.seconds,
-        units_on=units,
+        running=masks[commitment.astype(int)],
         power_mw=power,
         by_power=np.maximum(by_power, 0),
         by_water=by_turbine / problem.seconds,
-        available_units=np.array(problem.available_units[index], float),
+        in_service=masks[problem.in_service[index].astype(int)],
         storage_m3=storage,
         start_m3=float(problem.start.volume_m3[index]),
         end_m3=problem.end_volume(index),
@@ -88,39 +90,47 @@ class _Relaxation:
         self.link = links(problem)
         self.plants = [_subproblem(problem, index) for index in range(len(problem.plants))]
 
-    def _paid(self, index: int, value: np.ndarray) -> np.ndarray:
-        below = self.problem.below(index)
-        return self.problem.on_arrival(index, value[below] * self.link.share[below], 0.0) * (below >= 0)
+    def _paid(self, index: int, value: np.ndarray, paid: np.ndarray) -> np.ndarray:
+        """What the plant below does not take in passes it by, and is paid for further down."""
+        river = self.problem.river
+        if (below := river.below(index)) < 0:
+            return np.zeros(self.problem.length)
+        return river.on_arrival(index, paid[below] + self.link.share[below] * (value[below] - paid[below]), 0.0)
 
     def premium(self, value: np.ndarray) -> np.ndarray:
         """The multipliers that come closest to these water values."""
-        return np.maximum(value - np.array([self._paid(i, value) for i in range(len(value))]), 0)
+        paid = np.zeros(value.shape)
+        for index in reversed(range(len(value))):
+            paid[index] = self._paid(index, value, paid)
+        return np.maximum(value - paid, 0)
 
     def prices(self, premium: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What each plant pays for a m³, and what it is paid for one."""
         value = premium.copy()
         paid = np.zeros(premium.shape)
         for index in reversed(range(len(premium))):
-            paid[index] = self._paid(index, value)
+            paid[index] = self._paid(index, value, paid)
             value[index] += paid[index]
         return value, paid
 
     def solve(self, premium: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each plant's part of the bound, and the subgradient by premium: the water that it leaves unused."""
         problem = self.problem
+        river = problem.river
         value = self.prices(premium)[0]
         supply = self.link.fixed_m3s * problem.seconds
         parts = (value * supply).sum(axis=1)
         slack = np.zeros(premium.shape)
+        passing = np.zeros(premium.shape)
         for index, plant in enumerate(self.plants):
             earned, turbined, volume = _trade(plant, premium[index], value[index])
             parts[index] += earned
             released = supply[index] - np.diff(volume)
             slack[index] = released - turbined
-            if (below := problem.below(index)) >= 0:
-                supply[below] += self.link.share[below] * problem.arrivals(
-                    index, np.zeros(problem.transit_steps), released
-                )
+            if (below := river.below(index)) >= 0:
+                arriving = river.arrivals(index, np.zeros(river.transit_steps), released + passing[index])
+                supply[below] += self.link.share[below] * arriving
+                passing[below] += (1 - self.link.share[below]) * arriving
         return parts, slack
 
 
@@ -138,7 +148,7 @@ def _trade(plant: _Subproblem, premium: np.ndarray, value: np.ndarray) -> tuple[
     for t in range(length - 1, -1, -1):
         gain.fill(0.0)
         for action, water in enumerate(plant.water_m3):
-            if plant.units_on[action] <= plant.available_units[t]:
+            if not plant.running[action] & ~plant.in_service[t]:
                 for mean in range(len(gain)):
                     net = plant.by_power[t] * plant.power_mw[action, mean] + (plant.by_water[t] - premium[t]) * water
                     if net > gain[mean]:

@@ -1,4 +1,4 @@
-"""The action grid: the choices of running units and turbine flow that the dynamic programme weighs in each step."""
+"""The action grid: the choices of commitment, turbine flow and spill that the dynamic programme weighs in each step."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -7,25 +7,30 @@ import numpy as np
 
 from forecast.compiled import compiled
 from forecast.dispatch.problem import Problem
-from forecast.plants.hydro import CONDITIONS, TOLERANCE_M3S, HydroPlant, Parameters, PlantState, ramp_range
+from forecast.plants.generation import Parameters
+from forecast.plants.hydro import TOLERANCE_M3S, PlantState, open_conditions, turbine_ramp_m3s
+from forecast.plants.hydro_plant import HydroPlant
 
 _MOST_RAMP_FLOWS = 160
 _MOST_BREAKPOINTS = 12
 
 
 class ActionGrid(NamedTuple):
-    """Actions with their power, sampled from `step`.
+    """Actions with their power, sampled from `step`. The first is to do nothing.
 
-    An action's mode is what the next step must remember of it: nothing, the running units where a start costs money,
-    or the whole action under a ramp limit.
+    An action's mode is what the next step must remember of it: nothing, the commitment where a start costs money, or
+    the whole action under a ramp limit.
     """
 
     turbine_m3s: np.ndarray
-    units_on: np.ndarray
+    gate_m3s: np.ndarray  # above the plant's own limit only where the release's ramp limit needs it
+    commitment: np.ndarray
     mode: np.ndarray
-    power_mw: np.ndarray  # [action, node], with nothing passing the turbines by
-    transition_cost: np.ndarray  # [tripped or not, mode, next mode]: start costs; inf where the ramp limit forbids
-    spill_costs_power: bool = False  # if so, a step that spills is not read from `power_mw`
+    first_node: np.ndarray  # the lowest from which the intake passes the flow
+    power_mw: np.ndarray  # [action, node]
+    transition_cost: np.ndarray  # [tripped or not, mode, next mode]: start costs; inf where the turbines' ramp forbids
+    spacing_m3s: float
+    spill_costs_power: bool = False  # if so, a step that overflows is not read from `power_mw`
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -33,71 +38,139 @@ class ActionGrid(NamedTuple):
         return self.transition_cost.shape[1], self.power_mw.shape[1]
 
 
+class Setting(NamedTuple):
+    """What a grid takes from the horizon."""
+
+    in_service: tuple[int, ...]  # each commitment that is in service at some time
+    needed_m3s: tuple[float, ...]  # the turbine flows that just supply a minimum release
+    bypass_m3s: float  # what usually passes the turbines by, where that raises the tailwater
+
+
 def action_grid(problem: Problem, index: int, effort: float) -> ActionGrid:
     """A grid that suits the reservoir. Effort 1 is for work done thousands of times; more is finer."""
-    plant = problem.plants[index]
+    plant = problem.plants[index].without_canal
     storage_steps = plant.storage_hours / problem.step_hours
     nodes = min(max(3 * storage_steps, 40), 400) * effort
     if plant.has_ramp_limit:
         nodes = min(nodes, max(8 * storage_steps, 160), 800)
-    return sampled_grid(plant, problem.seconds, int(nodes) if storage_steps else 2, int(10 * effort**0.6))
+    ecological = problem.ecological_m3s[index] * plant.spill_stays
+    needed = () if problem.licence is None else np.unique(problem.licence.min_release_m3s[index] - ecological)
+    setting = Setting(
+        in_service=tuple(sorted(set(map(int, _distinct(problem.in_service[index]))))),
+        needed_m3s=tuple(float(flow) for flow in needed[-_MOST_BREAKPOINTS:] if flow > 0),
+        bypass_m3s=float(f"{ecological.mean():.1g}") if len(plant.tailwater_rise_m) > 1 else 0.0,
+    )
+    return sampled_grid(plant, problem.seconds, int(nodes) if storage_steps else 2, int(10 * effort**0.6), setting)
 
 
-@lru_cache(maxsize=64)
-def sampled_grid(plant: HydroPlant, seconds: float, nodes: int, flows: int) -> ActionGrid:
+def _distinct(values: np.ndarray) -> np.ndarray:
+    """Each value at least once; quicker than `np.unique` where they seldom change."""
+    return np.append(values[0], values[1:][values[1:] != values[:-1]])
+
+
+@lru_cache(maxsize=128)
+def sampled_grid(plant: HydroPlant, seconds: float, nodes: int, flows: int, setting: Setting) -> ActionGrid:
     """About `flows` turbine flows, with the corners of the power curve and the power limit among them."""
-    spacing = plant.max_flow_m3s / flows
-    if plant.has_ramp_limit:
-        # Whole fractions of the ramp, so that it can be used to the full.
-        ramp = plant.ramp_m3s_per_hour * seconds / 3600
-        spacing = ramp / np.ceil(ramp / max(spacing, plant.max_flow_m3s / 32))
-        spacing = max(spacing, plant.max_flow_m3s / _MOST_RAMP_FLOWS)
-    by_units = [np.zeros(1), *(_flows_of(plant, units, spacing) for units in range(1, plant.units + 1))]
-    turbine = np.concatenate(by_units)
-    units_on = np.repeat(np.arange(plant.units + 1.0), [len(own) for own in by_units])
-    mode, cost = transitions(plant, seconds, turbine, units_on, TOLERANCE_M3S)
-    power = plant.power_mw(turbine[:, None], units_on[:, None], np.linspace(0, plant.reservoir.storage_m3, nodes))
-    in_flood = plant.power_mw(turbine, units_on, bypass_m3s=100 * plant.max_flow_m3s)
-    return ActionGrid(turbine, units_on, mode, power, cost, bool((in_flood < power[:, -1] * (1 - 1e-9)).any()))
+    spacing = _spacing(plant, seconds, flows)
+    running = [(flow, 0.0, c) for c in range(1, plant.all_units + 1) for flow in _flows_of(plant, c, spacing, setting)]
+    actions = np.array([(0.0, 0.0, 0), *running, *_spilling(plant, spacing, flows, setting)])
+    turbine, gate, commitment = np.ascontiguousarray(actions.T)
+    mode, cost = transitions(plant, seconds, turbine, commitment, TOLERANCE_M3S)
+    volumes = np.linspace(0, plant.reservoir.storage_m3, nodes)
+    power = plant.power_mw(turbine[:, None], commitment[:, None], volumes, gate[:, None] + setting.bypass_m3s)
+    passes = turbine[:, None] <= np.interp(volumes, *plant.intake_by_volume.T) + TOLERANCE_M3S
+    first_node = np.where(passes.any(axis=1), passes.argmax(axis=1), nodes)
+    in_flood = plant.power_mw(turbine, commitment, bypass_m3s=100 * plant.max_flow_m3s)
+    spill_costs_power = bool((in_flood < power[:, -1] * (1 - 1e-9)).any())
+    return ActionGrid(turbine, gate, commitment, mode, first_node, power, cost, spacing, spill_costs_power)
 
 
-def _flows_of(plant: HydroPlant, units: int, spacing: float) -> np.ndarray:
-    """Even flows for so many units, with their best efficiency, their most power and their corners added."""
-    least, most = plant.flow_range_m3s(units)
+def _spacing(plant: HydroPlant, seconds: float, flows: int) -> float:
+    """Under a ramp limit, a whole fraction of it, so that it can be used to the full."""
+    spacing = plant.flow_scale_m3s / flows
+    if not plant.has_ramp_limit:
+        return spacing
+    release_ramp = plant.release_ramp_m3s_per_hour / 2 if plant.has_release_ramp else np.inf
+    ramp = min(plant.ramp_m3s_per_hour, release_ramp) * seconds / 3600
+    spacing = ramp / np.ceil(ramp / max(spacing, plant.flow_scale_m3s / 32))
+    return max(spacing, plant.max_flow_m3s / _MOST_RAMP_FLOWS)
+
+
+def _flows_of(plant: HydroPlant, commitment: int, spacing: float, setting: Setting) -> np.ndarray:
+    """Even flows for a commitment, with its best efficiency, its most power and its corners added."""
+    least, most = plant.flow_range_m3s(commitment)
+    ends = [[0.0], [plant.reservoir.storage_m3]]
     fine = np.linspace(least, most, 201)
-    empty, full = plant.power_mw(fine, units, [[0.0], [plant.reservoir.storage_m3]])
+    empty, full = plant.power_mw(fine, commitment, ends, setting.bypass_m3s)
     special = [least, most, *fine[[np.argmax(full / np.maximum(fine, TOLERANCE_M3S)), empty.argmax(), full.argmax()]]]
-    if len(corners := plant.breakpoints_m3s(units)) <= _MOST_BREAKPOINTS:
+    if len(corners := plant.breakpoints_m3s(commitment)) <= _MOST_BREAKPOINTS or plant.power_curve:
         special += list(corners)
-    flows = np.sort(np.concatenate([special, np.arange(most, least, -spacing)]).clip(least, most))
+    even = np.arange(0, most, spacing) if plant.has_release_ramp else np.arange(most, least, -spacing)
+    flows = np.sort(np.concatenate([special, setting.needed_m3s, even]).clip(least, most))
     flows = flows[np.diff(flows, prepend=-1) > TOLERANCE_M3S]
-    if plant.start_cost:
+    if plant.has_start_cost:
         return flows
     flows = flows[flows > 0]
-    # A flow is dominated if fewer units pass it for as much power. More units do not count: they may be out of service.
-    for fewer in range(1, 0 if plant.has_ramp_limit else units):
-        weaker = plant.power_mw(flows, fewer) < plant.power_mw(flows, units)
-        flows = flows[weaker | (flows > plant.flow_range_m3s(fewer)[1])]
-    return flows
+    if plant.ramp_m3s_per_hour < np.inf:
+        return flows
+    # A flow is kept if, at some time and level, no other units in service pass it for more power.
+    others = np.arange(1, plant.all_units + 1)[:, None]
+    least, most = plant.flow_range_m3s(others)
+    power = plant.power_mw(flows, others, np.array(ends)[:, None], setting.bypass_m3s)
+    power = np.where((flows >= least) & (flows <= most), power.round(12), -np.inf)
+    kept = np.zeros(len(flows), bool)
+    for in_service in setting.in_service:
+        best = np.where(plant.fits(others, in_service), power, -np.inf)
+        kept |= ((best.argmax(axis=1) == commitment - 1) & (best.max(axis=1) > -np.inf)).any(axis=0)
+    return flows[kept]
+
+
+def _spilling(plant: HydroPlant, spacing: float, flows: int, setting: Setting) -> list[tuple[float, float, int]]:
+    """The actions that spill: with the units stopped, or at the most that they can take of the outflow."""
+    if plant.has_release_ramp:
+        most = plant.max_flow_m3s + min(plant.gate_m3s, plant.flow_scale_m3s)
+        outflows = spacing * np.arange(1, min(np.ceil(most / spacing), _MOST_RAMP_FLOWS) + 1)
+    elif not plant.units:
+        outflows = plant.gate_m3s * (np.arange(1, 2 * flows + 1) / (2 * flows)) ** 2
+    elif plant.gate_m3s:
+        gates = np.unique(np.append(min(plant.gate_m3s, plant.max_flow_m3s) * np.arange(1, 5) / 4, plant.gate_m3s))
+        full = {0, *setting.in_service}
+        return [(plant.flow_range_m3s(c)[1], gate, c) for c in sorted(full) for gate in gates]
+    else:
+        return []
+    found = {(0.0, outflow, 0) for outflow in outflows}
+    for in_service in setting.in_service:
+        usable = np.flatnonzero(plant.fits(np.arange(plant.all_units + 1), in_service))
+        least, most = plant.flow_range_m3s(usable)
+        for outflow in outflows:
+            taken = np.where(least <= outflow, np.minimum(most, outflow), 0.0)
+            if 0 < taken.max() < outflow:
+                found.add((taken.max(), outflow - taken.max(), usable[taken.argmax()]))
+    return sorted(found)
 
 
 def transitions(
-    plant: HydroPlant, seconds: float, turbine_m3s: np.ndarray, units_on: np.ndarray, slack_m3s: float
+    plant: HydroPlant, seconds: float, turbine_m3s: np.ndarray, commitment: np.ndarray, slack_m3s: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each action's mode, and `ActionGrid.transition_cost` with the ramp limit widened by `slack_m3s`."""
+    """Each action's mode, and `ActionGrid.transition_cost` with the turbines' ramp limit widened by `slack_m3s`."""
     if plant.has_ramp_limit:
         mode = np.arange(len(turbine_m3s))
-        running = units_on
+        remembered = commitment
     else:
-        running = np.arange(plant.units + 1 if plant.start_cost else 1)
-        mode = np.minimum(units_on, running[-1]).astype(int)
-    cost = np.tile(plant.start_cost * np.maximum(running[None, :] - running[:, None], 0.0), (2, 1, 1))
-    if plant.has_ramp_limit:
-        conditions = np.zeros(1, CONDITIONS)
+        remembered = np.arange(plant.all_units + 1 if plant.has_start_cost else 1)
+        mode = np.minimum(commitment, remembered[-1]).astype(int)
+    cost = np.tile(start_costs(plant, remembered[:, None], remembered[None, :]), (2, 1, 1))
+    if plant.ramp_m3s_per_hour < np.inf:
+        conditions = open_conditions(1)
         conditions["seconds"] = seconds
-        conditions["available_units"] = plant.units
-        _forbid_ramps(plant.parameters, conditions, turbine_m3s, units_on, slack_m3s, cost[0])
+        conditions["in_service"] = plant.all_units
+        _forbid_ramps(plant.parameters, conditions, turbine_m3s, commitment, slack_m3s, cost[0])
     return mode, cost
+
+
+def start_costs(plant: HydroPlant, last: np.ndarray | float, following: np.ndarray) -> np.ndarray:
+    """The cost of going from one commitment to another."""
+    return (plant.running(following) & ~plant.running(last)) @ np.array([unit.start_cost for unit in plant.each_unit])
 
 
 @compiled
@@ -105,8 +178,8 @@ def _forbid_ramps(
     plant: Parameters, conditions: np.ndarray, turbine: np.ndarray, units: np.ndarray, slack: float, cost: np.ndarray
 ) -> None:
     for last in range(len(turbine)):
-        state = PlantState(0.0, units[last], turbine[last])
+        state = PlantState(0.0, units[last], turbine[last], np.nan, 0.0)
         for following in range(len(turbine)):
-            slowest, fastest = ramp_range(plant, conditions[0], state, units[following])
-            if not slowest - slack <= turbine[following] <= fastest + slack:
+            ramp = turbine_ramp_m3s(plant, conditions[0], state, units[following])
+            if abs(turbine[following] - turbine[last]) > ramp + slack:
                 cost[last, following] = np.inf

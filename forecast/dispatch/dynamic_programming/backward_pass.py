@@ -13,20 +13,22 @@ AIEE, part III, 80(3).
 
 import numpy as np
 
-from forecast.compiled import compiled, inlined
+from forecast.compiled import called, compiled, inlined
 from forecast.dispatch.dynamic_programming.action_grid import ActionGrid
 from forecast.dispatch.objective import Operation, Terms, stage_value, terms_at, value_of_volume
+from forecast.plants.generation import Parameters, load_range, units_beyond
 from forecast.plants.hydro import (
     Conditions,
     Controls,
-    Parameters,
     PlantState,
     diversions,
-    load_range,
+    intake_limit_m3s,
     net_inflow_m3s,
+    outflow_to_reach,
     step,
     stored_m3,
 )
+from forecast.plants.storage_limits import needed_outflow_m3s
 
 # Finite, so that interpolation never makes a NaN.
 INFEASIBLE = -1e18
@@ -55,13 +57,22 @@ def value_function(
     tables = np.empty((kept + 1, modes, nodes))
     later = end.copy()
     best = np.empty((modes, nodes))
+    ramp_cost = np.empty((modes, modes))
     for t in range(len(terms), -1, -1):
         if t < len(terms):
+            now = conditions[t]
+            prices = terms_at(terms, t)
             best.fill(INFEASIBLE)
-            _back_up(plant, grid, conditions[t], terms_at(terms, t), later, best)
-            if np.isinf(plant.ramp_m3s_per_hour):
-                _pass_inflow(plant, conditions[t], terms_at(terms, t), later, best)
-            choose_mode(best, grid.transition_cost[int(conditions[t].tripped)], later)
+            _back_up(plant, grid, now, prices, later, best)
+            if not plant.has_ramp_limit:
+                _off_grid(plant, now, prices, later, best)
+            cost = grid.transition_cost[int(now.tripped)]
+            if plant.release_ramp_m3s_per_hour < np.inf:
+                _with_release_ramp(plant, grid, conditions[max(t - 1, 0)], now, prices.violation_price, cost, ramp_cost)
+                cost = ramp_cost
+            choose_mode(best, cost, later)
+        if t > 0 and conditions[t - 1].licensed:
+            _hold_to_limits(plant, conditions[t - 1], terms_at(terms, t - 1), later)
         if t <= kept:
             for mode in range(modes):
                 for node in range(nodes):
@@ -93,59 +104,164 @@ def _back_up(
     nodes = later.shape[1]
     cell_m3 = max(plant.storage_m3 / (nodes - 1), 1e-6)
     ecological = diversions(plant, conditions)[0]
+    needed = needed_outflow_m3s(plant, conditions)
     for action in range(len(grid.mode)):
-        controls = Controls(grid.turbine_m3s[action], grid.units_on[action])
-        if controls.units_on > conditions.available_units:
+        controls = Controls(grid.turbine_m3s[action], grid.gate_m3s[action], grid.commitment[action], 0.0)
+        if units_beyond(plant, controls.commitment, conditions.in_service):
             continue
         mode = grid.mode[action]
-        release = controls.turbine_m3s + ecological
-        shift = stored_m3(plant, conditions, controls.turbine_m3s) / cell_m3
+        spill = max(controls.gate_m3s, plant.spill_stays * (needed - controls.intake_m3s))
+        shortfall_m3 = max(needed - controls.intake_m3s - plant.spill_stays * spill, 0.0) * conditions.seconds
+        shift = stored_m3(plant, conditions, controls.intake_m3s + spill) / cell_m3
         whole = int(np.floor(min(max(shift, -nodes - 1.0), nodes + 1.0)))
         # Nodes below `first` would run dry, and those from `last` on overflow.
-        first = min(max(-whole, 0), nodes)
+        first = min(max(-whole, grid.first_node[action]), nodes)
         last = min(max(nodes - 1 - whole, 0), nodes)
         if first < last:
             power = grid.power_mw[action, first + (whole + 1) // 2 :]  # at the step's mean volume
             ends = later[mode, first + whole :]
-            _compete(best[mode, first:last], terms, controls.turbine_m3s, release, power, ends, shift - whole)
+            done = _operation(plant, controls, spill + ecological, conditions.export_mw, shortfall_m3)
+            _compete(best[mode, first:last], terms, done, power, ends, shift - whole)
         for node in range(max(first, last), nodes):
             if grid.spill_costs_power:
-                value = _exact_value(plant, conditions, terms, plant.storage_m3 * node / (nodes - 1), controls)
+                value = _exact_value(plant, conditions, terms, plant.storage_m3 * node / (nodes - 1), controls)[0]
             else:
-                spill = (node + shift - (nodes - 1)) * cell_m3 / conditions.seconds
-                done = Operation(
-                    controls.turbine_m3s, release + spill, grid.power_mw[action, (node + nodes) // 2], 0.0, 0.0
-                )
+                overflow = (node + shift - (nodes - 1)) * cell_m3 / conditions.seconds
+                power_mw = min(grid.power_mw[action, (node + nodes) // 2], conditions.export_mw)
+                done = _operation(plant, controls, spill + ecological + overflow, power_mw, shortfall_m3)
                 value = stage_value(terms, done, 0.0).value
             best[mode, node] = max(best[mode, node], value + later[mode, nodes - 1])
+        # Doing nothing is always possible, even where the water does not last for the minimum release.
+        for node in range(first if action == 0 else 0):
+            value = _exact_value(plant, conditions, terms, plant.storage_m3 * node / (nodes - 1), controls)[0]
+            best[mode, node] = max(best[mode, node], value + later[mode, 0])
+
+
+@inlined
+def _operation(
+    plant: Parameters, controls: Controls, passed_m3s: float, power_mw: float, violation_m3: float
+) -> Operation:
+    """A step in which `passed_m3s` passes the turbines by."""
+    turbine = controls.intake_m3s
+    release = turbine + plant.spill_stays * passed_m3s
+    diverted = (1 - plant.spill_stays) * passed_m3s
+    return Operation(turbine, controls.gate_m3s, turbine, release, diverted, power_mw, 0.0, violation_m3)
 
 
 @inlined
 def _compete(
-    best: np.ndarray, terms: Terms, turbine: float, release: float, power: np.ndarray, ends: np.ndarray, share: float
+    best: np.ndarray, terms: Terms, most: Operation, power: np.ndarray, ends: np.ndarray, share: float
 ) -> None:
-    """Let one action compete at a run of nodes. Plain slices and no branches, so that it compiles to vector code."""
+    """Let one action compete at a run of nodes, each with its own power up to that of `most`.
+
+    Plain slices and no branches, so that it compiles to vector code. With an open position and no wind or sun the
+    value is linear in power, which is the quickest by far.
+    """
+    intake, gate, turbine, release, diverted, most_mw, _, violation = most
+    if np.isnan(terms.sold_mw) and terms.renewable_mw == 0 and most_mw == np.inf:
+        idle = stage_value(terms, Operation(intake, gate, turbine, release, diverted, 0.0, 0.0, violation), 0.0)
+        for i in range(len(best)):
+            value = idle.value + idle.by_power * power[i] + ends[i] + share * (ends[i + 1] - ends[i])
+            best[i] = value if value > best[i] else best[i]
+        return
     for i in range(len(best)):
-        value = stage_value(terms, Operation(turbine, release, power[i], 0.0, 0.0), 0.0).value
+        power_mw = power[i] if power[i] < most_mw else most_mw
+        value = stage_value(
+            terms, Operation(intake, gate, turbine, release, diverted, power_mw, 0.0, violation), 0.0
+        ).value
         value += ends[i] + share * (ends[i + 1] - ends[i])
         best[i] = value if value > best[i] else best[i]
 
 
 @inlined
-def _pass_inflow(plant: Parameters, conditions: Conditions, terms: Terms, later: np.ndarray, best: np.ndarray) -> None:
-    """Passing the inflow exactly is how a plant stays full or empty, and no flow of the grid does that."""
+def _off_grid(plant: Parameters, conditions: Conditions, terms: Terms, later: np.ndarray, best: np.ndarray) -> None:
+    """The flows that no grid has: the inflow, which keeps a plant full or empty, and the intake's limit at each node."""
+    nodes = best.shape[1]
     inflow = net_inflow_m3s(plant, conditions)
-    for units in range(1, int(conditions.available_units) + 1):
-        least, most = load_range(plant, float(units))
-        if least <= inflow <= most:
-            mode = min(units, len(best) - 1)
-            for node, volume in ((0, 0.0), (best.shape[1] - 1, plant.storage_m3)):
-                value = _exact_value(plant, conditions, terms, volume, Controls(inflow, float(units)))
-                best[mode, node] = max(best[mode, node], value + later[mode, node])
+    for choice in range(2 + nodes * int(plant.intake_by_level)):
+        node = choice * (nodes - 1) if choice < 2 else choice - 2
+        volume = plant.storage_m3 * node / (nodes - 1)
+        limit = intake_limit_m3s(plant, volume)[0]
+        flow = inflow if choice < 2 else min(limit, outflow_to_reach(plant, conditions, volume, 0.0))
+        for commitment in range(1, plant.commitments.count * (flow <= limit)):
+            least, most = load_range(plant, float(commitment))
+            if least <= flow <= most and not units_beyond(plant, float(commitment), conditions.in_service):
+                mode = min(commitment, len(best) - 1)
+                value, end = _exact_value(plant, conditions, terms, volume, Controls(flow, 0.0, float(commitment), 0.0))
+                value += later[mode, node] if end == volume else value_of_volume(later[mode], plant.storage_m3, end)[0]
+                best[mode, node] = max(best[mode, node], value)
 
 
-@inlined
-def _exact_value(plant: Parameters, conditions: Conditions, terms: Terms, volume: float, controls: Controls) -> float:
-    """The stage value on the true plant, without the starts and the end level, which the tables hold elsewhere."""
-    done = step(plant, conditions, PlantState(volume, controls.units_on, np.nan), controls)
-    return stage_value(terms, Operation(done.turbine_m3s, done.release_m3s, done.power_mw, 0.0, 0.0), 0.0).value
+@called
+def _exact_value(
+    plant: Parameters, conditions: Conditions, terms: Terms, volume: float, controls: Controls
+) -> tuple[float, float]:
+    """The stage value on the true plant, and the volume left. The tables hold starts and storage limits elsewhere."""
+    done = step(plant, conditions, PlantState(volume, controls.commitment, np.nan, np.nan, 0.0), controls)
+    power_mw = done.power_mw * (done.head_m >= plant.min_head_m)
+    passed = done.spill_m3s + done.ecological_m3s
+    priced = _operation(plant, controls, passed, power_mw, done.shortfall_m3s * conditions.seconds)
+    return stage_value(terms, priced, 0.0).value, done.volume_m3
+
+
+@called
+def _hold_to_limits(plant: Parameters, conditions: Conditions, terms: Terms, values: np.ndarray) -> None:
+    """Bend the [mode, node] values after a step to its storage limits.
+
+    Below the least volume, water is bought at the violation price. Above the most it is spilled, which under a ramp
+    limit costs as much.
+    """
+    nodes = values.shape[1]
+    if plant.storage_m3 <= 0:
+        return
+    cell_m3 = plant.storage_m3 / (nodes - 1)
+    least = conditions.min_volume_m3 / cell_m3
+    most = min(conditions.max_volume_m3 / cell_m3, nodes - 1)
+    penalty = terms.violation_price * cell_m3
+    spilled = (terms.release_value if plant.spill_stays else terms.diverted_value) * cell_m3
+    spilled -= penalty * (plant.spill_stays and plant.release_ramp_m3s_per_hour < np.inf)
+    above = min(int(np.ceil(least)), nodes - 1)
+    for row in values:
+        at_most = value_of_volume(row, plant.storage_m3, most * cell_m3)[0]
+        for node in range(int(most) + 1, nodes):
+            row[node] = at_most + spilled * (node - most)
+        if above > 0:
+            # The penalty begins a node lower, or interpolation would charge it on volumes that keep the limit.
+            slope = min(max(row[min(above + 1, nodes - 1)] - row[above], 0.0), penalty)
+            for node in range(above):
+                row[node] = row[above] - slope - penalty * (above - 1 - node)
+
+
+@called
+def _with_release_ramp(
+    plant: Parameters,
+    grid: ActionGrid,
+    before: Conditions,
+    now: Conditions,
+    violation_price: float,
+    cost: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """`cost` with the release's ramp limit added. Where no action keeps it, those that come closest pay the penalty."""
+    ramp = plant.release_ramp_m3s_per_hour * now.seconds / 3600
+    releases = np.empty((2, len(grid.mode)))
+    for own, conditions in enumerate((before, now)):
+        ecological = diversions(plant, conditions)[0]
+        for action, turbine in enumerate(grid.turbine_m3s):
+            with_spill = max(turbine + grid.gate_m3s[action] + ecological, conditions.min_release_m3s)
+            releases[own, action] = with_spill if plant.spill_stays else turbine
+    for last in range(len(out)):
+        # Spill beyond the gate's limit is open only as far as the licence needs it.
+        needed = max(releases[0, last] - ramp + grid.spacing_m3s * 0.999, now.min_release_m3s) * plant.spill_stays
+        least = np.inf
+        for action, release in enumerate(releases[1]):
+            is_open = cost[last, action] < np.inf and (grid.gate_m3s[action] <= plant.gate_m3s or release <= needed)
+            out[last, action] = np.inf
+            if is_open and not units_beyond(plant, grid.commitment[action], now.in_service):
+                out[last, action] = max(abs(release - releases[0, last]) - ramp - grid.spacing_m3s / 4, 0.0)
+                least = min(least, out[last, action])
+        for action in range(len(out)):
+            excess = out[last, action]
+            out[last, action] = (
+                cost[last, action] + violation_price * excess * now.seconds if excess <= least else np.inf
+            )

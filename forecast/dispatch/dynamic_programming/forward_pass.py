@@ -4,34 +4,45 @@ import math
 
 import numpy as np
 
-from forecast.compiled import compiled, inlined
+from forecast.compiled import called, compiled, inlined
 from forecast.dispatch.dynamic_programming.action_grid import ActionGrid, action_grid
 from forecast.dispatch.dynamic_programming.backward_pass import INFEASIBLE, terminal_table, value_function
-from forecast.dispatch.objective import stage_value, terms_at, value_of_volume
+from forecast.dispatch.dynamic_programming.canal_shift import AtIntake
+from forecast.dispatch.objective import Terms, stage_value, terms_at, value_of_volume
 from forecast.dispatch.problem import Problem
 from forecast.dispatch.schedule import STEP, record
+from forecast.plants.flow_limits import (
+    can_ramp_down,
+    fastest_outflow_m3s,
+    intake_at_least_head,
+    intake_for,
+    intake_range,
+    least_relief_m3s,
+    slowest_controls,
+)
+from forecast.plants.generation import Parameters, load_range, units_beyond
 from forecast.plants.hydro import (
     TOLERANCE_M3S,
     Conditions,
     Controls,
-    Parameters,
     PlantState,
-    flow_range,
-    load_range,
+    Step,
+    diversions,
+    outflow_to_reach,
+    state_after,
     step,
-    stored_m3,
-    turbine_to_reach,
 )
+from forecast.plants.storage_limits import most_outflow_m3s, needed_outflow_m3s
 
 _MOST_TABLE_CELLS = 8_000_000
 _TIE = 1e-9
-# Beyond the grid's flows, each number of units may aim to end the step just full, at its least volume, or on balance.
-_GRID, _FULL, _LOWEST, _BALANCED = -1, 0, 1, 2
+_AIMS = 10  # the most choices that `_add_aims` gives a commitment
 
 
 def solve_plant(problem: Problem, index: int, conditions: np.ndarray, terms: np.ndarray, effort: float) -> np.ndarray:
     """One plant's steps. To bound memory, a long horizon's value function is rebuilt from checkpoints."""
-    plant = problem.plants[index].parameters
+    seen = AtIntake.of(problem, index, conditions, terms)
+    plant, conditions, terms, state = seen.plant, seen.conditions, seen.terms, seen.start
     grid = action_grid(problem, index, effort)
     ends = [terminal_table(plant, grid, conditions, terms, problem.terminal_values(index))]
     count = math.ceil(problem.length * ends[0].size / _MOST_TABLE_CELLS)
@@ -39,11 +50,10 @@ def solve_plant(problem: Problem, index: int, conditions: np.ndarray, terms: np.
     for piece in pieces[:0:-1]:
         ends.append(value_function(plant, grid, conditions[piece], terms[piece], ends[-1], 0)[0])
     steps = np.empty(problem.length, STEP)
-    state = problem.start.of_plant(index)
     for piece, end in zip(pieces, ends[::-1]):
         tables = value_function(plant, grid, conditions[piece], terms[piece], end, piece.stop - piece.start)
         state = follow_values(plant, grid, conditions[piece.start :], terms[piece], tables, state, steps[piece])
-    return steps
+    return seen.through_canal(steps)
 
 
 @compiled
@@ -61,109 +71,134 @@ def follow_values(
     `conditions` may run on beyond them, to show whether the plant can still ramp down in time. The last of the
     `tables` holds for all later steps.
     """
+    choices = np.empty((len(grid.mode) + _AIMS * plant.commitments.count, 3))
+    for action in range(len(grid.mode)):
+        _offer(choices, action, grid.turbine_m3s[action], grid.gate_m3s[action], grid.commitment[action])
     for t in range(len(steps)):
         later = tables[min(t + 1, len(tables) - 1)]
-        controls = _best_controls(plant, grid, conditions[t:], terms[t:], later, state)
+        prices = terms_at(terms, t)
+        count = _add_aims(plant, conditions[t], prices, state, choices, len(grid.mode))
+        controls = _best_controls(plant, grid, conditions[t:], prices, later, state, choices[:count])
         done = step(plant, conditions[t], state, controls)
-        record(steps[t], conditions[t], controls, done)
-        steps[t].water_value = _water_value(later[_mode_of(plant, grid, controls)], plant.storage_m3, done.volume_m3)
-        state = PlantState(done.volume_m3, controls.units_on, controls.turbine_m3s)
+        record(steps[t], conditions[t], state, controls, done)
+        steps[t].water_value = _water_value(later[_mode_of(plant, grid, done)], plant.storage_m3, done.volume_m3)
+        state = state_after(done, 0.0)
     return state
 
 
 @inlined
+def _offer(choices: np.ndarray, count: int, turbine_m3s: float, gate_m3s: float, commitment: float) -> int:
+    """Write a choice after the first `count`, and return their new count."""
+    choices[count, 0] = turbine_m3s
+    choices[count, 1] = gate_m3s
+    choices[count, 2] = commitment
+    return count + 1
+
+
+@inlined
+def _add_aims(
+    plant: Parameters, now: Conditions, prices: Terms, state: PlantState, choices: np.ndarray, count: int
+) -> int:
+    """Add the choices that land just on a limit, which no grid does, and return the count of all."""
+    filling = outflow_to_reach(plant, now, state.volume_m3, min(plant.storage_m3, now.max_volume_m3))
+    emptying = most_outflow_m3s(plant, now, state.volume_m3)[0]
+    needed = needed_outflow_m3s(plant, now)
+    owed = prices.owed_m3s - plant.spill_stays * diversions(plant, now)[0]
+    renewable = prices.renewable_mw * (prices.renewable_margin >= 0)
+    powers = prices.sold_mw - renewable, now.export_mw, prices.room_mw - renewable if renewable else np.nan
+    for number in range(plant.commitments.count):
+        commitment = float(number)
+        if units_beyond(plant, commitment, now.in_service):
+            continue
+        most = load_range(plant, commitment)[1]
+        if plant.gate_m3s and commitment in (0.0, now.in_service):
+            for outflow in (owed, prices.proximal_m3s):
+                if outflow > most:
+                    count = _offer(choices, count, most, outflow - most, commitment)
+        if not commitment:
+            continue
+        for flow in (filling, emptying, needed, owed):
+            if flow > 0 or plant.has_start_cost:
+                count = _offer(choices, count, flow, 0.0, commitment)
+        for power_mw in powers:
+            if power_mw < plant.limit_mw:
+                flow = intake_for(plant, now, state, Controls(most, 0.0, commitment, 0.0), power_mw)[0]
+                count = _offer(choices, count, flow, 0.0, commitment)
+        if plant.min_head_m:
+            count = _offer(choices, count, intake_at_least_head(plant, now, state, commitment), 0.0, commitment)
+    return count
+
+
+@inlined
 def _best_controls(
-    plant: Parameters, grid: ActionGrid, conditions: np.ndarray, terms: np.ndarray, later: np.ndarray, state: PlantState
+    plant: Parameters,
+    grid: ActionGrid,
+    conditions: np.ndarray,
+    prices: Terms,
+    later: np.ndarray,
+    state: PlantState,
+    choices: np.ndarray,
 ) -> Controls:
-    """For the first step of `conditions` and `terms`, whose successor has the value function `later`."""
+    """The best of `choices` for the first step of `conditions`, whose successor has the value function `later`."""
     now = conditions[0]
-    prices = terms_at(terms, 0)
-    ramped = np.isfinite(plant.ramp_m3s_per_hour)
-    emptying = turbine_to_reach(plant, now, state.volume_m3, now.min_volume_m3)
+    relief = least_relief_m3s(plant, conditions, state) if plant.has_ramp_limit else 0.0
+    emptying = max(most_outflow_m3s(plant, now, state.volume_m3)[0], 0.0)
+    most_outflow = min(emptying, fastest_outflow_m3s(plant, now, state)[0]) if plant.spill_stays else emptying
+    # Where a limit moves from step to step, a choice beyond it stands for the limit itself.
+    clips = plant.has_ramp_limit or plant.intake_by_level
     best_value = -np.inf
-    best = Controls(0.0, 0.0)
-    for choice in range(len(grid.mode) + 3 * int(now.available_units)):
-        extra = choice - len(grid.mode)
-        aim = _GRID if extra < 0 else extra % 3
-        units = grid.units_on[choice] if aim == _GRID else 1.0 + extra // 3
-        if units > now.available_units or (aim == _BALANCED and np.isnan(prices.sold_mw)):
+    best = Controls(0.0, 0.0, 0.0, relief)
+    for choice in range(len(choices)):
+        flow, gate, commitment = choices[choice, 0], choices[choice, 1], choices[choice, 2]
+        if not (clips or flow <= emptying + TOLERANCE_M3S) or units_beyond(plant, commitment, now.in_service):
             continue
-        if aim == _GRID:
-            flow = grid.turbine_m3s[choice]
-        elif aim == _BALANCED:
-            flow = _flow_for(plant, now, state, units, prices.sold_mw)
-        else:
-            flow = turbine_to_reach(plant, now, state.volume_m3, plant.storage_m3) if aim == _FULL else emptying
-        least, most = flow_range(plant, now, state, units)
+        least, _, most, _ = intake_range(plant, now, state, commitment, relief)
         in_range = least - TOLERANCE_M3S <= flow <= most + TOLERANCE_M3S
-        if least > most + TOLERANCE_M3S or not (ramped or in_range):
+        if least > most + TOLERANCE_M3S or not (in_range or (clips and not np.isnan(flow))):
             continue
-        controls = Controls(min(max(flow, least), most), units)
-        if controls.turbine_m3s > max(emptying, 0.0) + TOLERANCE_M3S * 1e-3:
+        flow = min(max(flow, least), most)
+        if flow > emptying + TOLERANCE_M3S:
             continue
+        controls = Controls(flow, max(min(gate, plant.gate_m3s, most_outflow - flow), 0.0), commitment, relief)
         done = step(plant, now, state, controls)
+        if done.impossible_m3s:
+            continue
         value = stage_value(prices, done, 0.0).value
-        value += value_of_volume(later[_mode_of(plant, grid, controls)], plant.storage_m3, done.volume_m3)[0]
-        if value < INFEASIBLE * 1e-6:
-            value = INFEASIBLE * (1 + controls.turbine_m3s)  # the tables see no way on: ramp down as fast as allowed
-        after = PlantState(done.volume_m3, units, controls.turbine_m3s)
-        if value > best_value + _TIE and (not ramped or _can_stop(plant, conditions, after)):
+        value += value_of_volume(later[_mode_of(plant, grid, done)], plant.storage_m3, done.volume_m3)[0]
+        if value < INFEASIBLE * 1e-6 or done.curtailed_mw > 1e-8:
+            # The tables see no way on, or the grid cannot take the power: ramp down as fast as allowed.
+            value = INFEASIBLE * (1 + flow + controls.gate_m3s)
+        if value > best_value + _TIE and (
+            not plant.has_ramp_limit or can_ramp_down(plant, conditions[1:], state_after(done, 0.0), 0.0)
+        ):
             best_value = value
             best = controls
-    if best_value > -np.inf:
-        return best
-    slowest = _slowest(plant, now, state)
-    # If the water does not even cover the ramp down, the units trip.
-    return slowest if slowest.turbine_m3s <= emptying + TOLERANCE_M3S else Controls(0.0, 0.0)
+    return best if best_value > -np.inf else _last_resort(plant, now, state, relief)
+
+
+@called
+def _last_resort(plant: Parameters, now: Conditions, state: PlantState, relief_m3s: float) -> Controls:
+    """The fastest ramp down. If the water or the head does not even cover that, the units trip."""
+    slowest = slowest_controls(plant, now, state, relief_m3s)
+    has_water = slowest.intake_m3s <= max(most_outflow_m3s(plant, now, state.volume_m3)[0], 0.0) + TOLERANCE_M3S
+    if has_water and (not plant.min_head_m or step(plant, now, state, slowest).head_m >= plant.min_head_m):
+        return slowest
+    return Controls(0.0, 0.0, 0.0, max(relief_m3s, state.turbine_m3s if state.turbine_m3s > 0 else 0.0))
 
 
 @inlined
-def _flow_for(plant: Parameters, conditions: Conditions, state: PlantState, units: float, power_mw: float) -> float:
-    """The flow at which these units give `power_mw`, by fixed-point iteration: power is nearly proportional."""
-    least, most = load_range(plant, units)
-    flow = most
-    for _ in range(7):
-        power = step(plant, conditions, state, Controls(flow, units)).power_mw
-        if power > 0:
-            flow = min(max(flow * power_mw / power, least), most)
-    return flow
-
-
-@inlined
-def _slowest(plant: Parameters, conditions: Conditions, state: PlantState) -> Controls:
-    """The lowest flow that the ramp limit allows; infinite if there is none."""
-    slowest = Controls(np.inf, 0.0)
-    for units in range(int(conditions.available_units) + 1):
-        least, most = flow_range(plant, conditions, state, float(units))
-        if least <= most + TOLERANCE_M3S and least < slowest.turbine_m3s:
-            slowest = Controls(min(least, most), float(units))
-    return slowest
-
-
-@inlined
-def _can_stop(plant: Parameters, conditions: np.ndarray, state: PlantState) -> bool:
-    """Whether the fastest ramp down from `state`, which follows the first of `conditions`, keeps the least volumes."""
-    for t in range(1, len(conditions)):
-        turbine, units = _slowest(plant, conditions[t], state)
-        if turbine <= TOLERANCE_M3S:
-            return True
-        volume = min(state.volume_m3 + stored_m3(plant, conditions[t], turbine), plant.storage_m3)
-        if volume < conditions[t].min_volume_m3 - TOLERANCE_M3S:
-            return False
-        state = PlantState(volume, units, turbine)
-    return True
-
-
-@inlined
-def _mode_of(plant: Parameters, grid: ActionGrid, controls: Controls) -> int:
-    """Under a ramp limit, that of the closest action with the same units."""
-    if np.isinf(plant.ramp_m3s_per_hour):
-        return min(int(controls.units_on), grid.transition_cost.shape[1] - 1)
+def _mode_of(plant: Parameters, grid: ActionGrid, done: Step) -> int:
+    """Under a ramp limit, that of the action that is closest in what the next step must remember."""
+    if not plant.has_ramp_limit:
+        return min(int(done.commitment), grid.transition_cost.shape[1] - 1)
+    of_turbine = plant.ramp_m3s_per_hour < np.inf
+    of_spill = plant.spill_stays * (plant.release_ramp_m3s_per_hour < np.inf)
+    outflow = done.turbine_m3s + of_spill * done.spill_m3s
     closest = 0
     smallest = np.inf
-    for action in range(len(grid.mode)):
-        gap = abs(grid.turbine_m3s[action] - controls.turbine_m3s)
-        if grid.units_on[action] == controls.units_on and gap < smallest:
+    for action, turbine in enumerate(grid.turbine_m3s):
+        gap = abs(turbine + of_spill * grid.gate_m3s[action] - outflow) + of_turbine * abs(turbine - done.turbine_m3s)
+        if gap < smallest and (grid.commitment[action] == done.commitment or not (of_turbine or plant.has_start_cost)):
             closest = action
             smallest = gap
     return closest

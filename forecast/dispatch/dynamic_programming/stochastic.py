@@ -1,32 +1,55 @@
 """Deciding now while the future is uncertain, by value functions averaged over scenarios, and their terminal value."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from forecast.dispatch.dynamic_programming.action_grid import action_grid
+from forecast.dispatch.dynamic_programming.action_grid import ActionGrid, action_grid
 from forecast.dispatch.dynamic_programming.backward_pass import terminal_table, value_function
+from forecast.dispatch.dynamic_programming.canal_shift import AtIntake
 from forecast.dispatch.dynamic_programming.decomposition import Coordination, search
 from forecast.dispatch.dynamic_programming.forward_pass import follow_values
+from forecast.dispatch.dynamic_programming.obligations import owed_m3s
 from forecast.dispatch.problem import Problem
 from forecast.dispatch.schedule import STEP, Schedule, flow_down
 
 EFFORT = 1.5
+# A plan keeps the water with which its licence would hold on this share of the driest scenario's inflow.
+TRUSTED_INFLOW = 0.7
+
+
+@dataclass(frozen=True)
+class Policy:
+    """For each plant its actions and its value function, [step, mode, node]; and what each is told of the others.
+
+    `from_above` is the [plant, step] inflow that each expects of the plants above it.
+    """
+
+    grids: list[ActionGrid]
+    tables: list[np.ndarray]
+    coordination: Coordination
+    from_above: np.ndarray | None = None
 
 
 def mean_problem(problems: list[Problem], weight: np.ndarray) -> Problem:
-    """The expected-value problem: the first scenario with the mean price, inflow and terminal value."""
+    """The expected-value problem: the first scenario with the mean price, inflow, wind, sun and terminal value."""
 
-    def mean(name: str) -> np.ndarray:
-        arrays = np.array([getattr(problem, name) for problem in problems])
+    def mean(name: str, owners: list) -> np.ndarray:
+        arrays = np.array([getattr(owner, name) for owner in owners])
         return arrays[0] + np.tensordot(weight, arrays - arrays[0], 1)  # exact where all agree
 
-    terminal_value = None if problems[0].terminal_value is None else mean("terminal_value")
-    return replace(problems[0], price=mean("price"), inflow_m3s=mean("inflow_m3s"), terminal_value=terminal_value)
+    first = problems[0]
+    found = replace(first, price=mean("price", problems), inflow_m3s=mean("inflow_m3s", problems))
+    if first.terminal_value is not None:
+        found = replace(found, terminal_value=mean("terminal_value", problems))
+    if first.connection is not None:
+        renewable_mw = mean("renewable_mw", [problem.connection for problem in problems])
+        found = replace(found, connection=replace(first.connection, renewable_mw=renewable_mw))
+    return found
 
 
-def expected_values(problems: list[Problem], weight: np.ndarray, kept: int) -> tuple[list[np.ndarray], Coordination]:
-    """For each plant [step, mode, node]: the scenarios' mean value function at the start of the first `kept` + 1 steps.
+def expected_values(problems: list[Problem], weight: np.ndarray, kept: int) -> Policy:
+    """The scenarios' mean value functions at the start of the first `kept` + 1 steps.
 
     In a cascade, each plant takes the others to follow the plan for the mean scenario.
     """
@@ -37,22 +60,37 @@ def expected_values(problems: list[Problem], weight: np.ndarray, kept: int) -> t
         plan = search(mean_problem(problems, weight), 1, 2)
         coordination = Coordination.around(plan, 0.05)
         from_above = plan.steps["inflow_m3s"] - plan.problem.inflow_m3s
+        if first.licence is not None:
+            coordination = replace(coordination, owed_m3s=owed_m3s(_driest(problems)))
     power_mw = coordination.expected_mw(first)
-    tables = []
-    for index, plant in enumerate(first.plants):
-        grid = action_grid(first, index, EFFORT)
-        tables.append(np.zeros((kept + 1, *grid.shape)))
+    grids = [action_grid(first, index, EFFORT) for index in range(len(first.plants))]
+    tables = [np.zeros((kept + 1, *grid.shape)) for grid in grids]
+    for index, (grid, table) in enumerate(zip(grids, tables)):
         for problem, probability in zip(problems, weight):
-            conditions = problem.conditions(index, problem.inflow_m3s[index] + from_above[index])
-            terms = coordination.terms(problem, index, power_mw)
-            end = terminal_table(plant.parameters, grid, conditions, terms, problem.terminal_values(index))
-            tables[index] += probability * value_function(plant.parameters, grid, conditions, terms, end, kept)
-    return tables, coordination
+            inputs = coordination.inputs(problem, index, problem.inflow_m3s[index] + from_above[index], power_mw)
+            seen = AtIntake.of(problem, index, *inputs)
+            end = terminal_table(seen.plant, grid, seen.conditions, seen.terms, problem.terminal_values(index))
+            table += probability * value_function(seen.plant, grid, seen.conditions, seen.terms, end, kept)
+    return Policy(grids, tables, coordination, from_above)
 
 
-def as_terminal_value(problems: list[Problem], weight: np.ndarray) -> np.ndarray:
-    """[plant, node]: what stored water adds to an empty reservoir, for a horizon that ends where these begin."""
-    values = [table[0, 0] for table in expected_values(problems, weight, 0)[0]]
+def _driest(problems: list[Problem]) -> Problem:
+    inflow_m3s = TRUSTED_INFLOW * np.min([problem.inflow_m3s for problem in problems], axis=0)
+    return replace(problems[0], inflow_m3s=inflow_m3s)
+
+
+def licence_reserve_m3(problems: list[Problem], from_above: np.ndarray | None) -> np.ndarray | None:
+    """[plant, step]: the volumes from which the later rules can be kept, on less inflow than any scenario has."""
+    if problems[0].licence is None:
+        return None
+    dry = _driest(problems)
+    inflow = dry.inflow_m3s if from_above is None else dry.inflow_m3s + TRUSTED_INFLOW * from_above
+    return np.array([dry.conditions(index, own)["min_volume_m3"] for index, own in enumerate(inflow)])
+
+
+def as_terminal_value(policy: Policy) -> np.ndarray:
+    """[plant, node]: what stored water adds to an empty reservoir, for a horizon that ends where the policy begins."""
+    values = [table[0, 0] for table in policy.tables]
     nodes = np.linspace(0, 1, max(map(len, values)))
     return np.array([np.interp(nodes, np.linspace(0, 1, len(own)), own - own[0]) for own in values])
 
@@ -62,24 +100,26 @@ def plan_ahead(present: Problem, problems: list[Problem], weight: np.ndarray) ->
 
     This is the whole of re-dispatch within the day, for the backtest and for a live plant alike.
     """
-    return follow(present, *expected_values(problems, weight, present.length))
+    seen = present
+    if lags := min(present.river.canal_steps, problems[0].length - present.length):
+        # What is taken in now meets the prices of later steps.
+        seen = present.followed_by(mean_problem(problems, weight).window(slice(present.length, present.length + lags)))
+    policy = expected_values(problems, weight, seen.length)
+    if (reserve := licence_reserve_m3(problems, policy.from_above)) is not None:
+        seen = replace(seen, end_volume_m3=reserve[:, seen.length - 1])
+    return Schedule(present, follow(seen, policy).steps[:, : present.length])
 
 
-def follow(problem: Problem, tables: list[np.ndarray], coordination: Coordination) -> Schedule:
-    """The schedule that these value functions lead to. They and `coordination` may cover more steps than it."""
-    power_mw = coordination.expected_mw(problem)
+def follow(problem: Problem, policy: Policy) -> Schedule:
+    """The schedule that a policy leads to. It may cover more steps than the problem."""
+    power_mw = policy.coordination.expected_mw(problem)
 
     def operate(index: int, inflow_m3s: np.ndarray) -> np.ndarray:
+        seen = AtIntake.of(problem, index, *policy.coordination.inputs(problem, index, inflow_m3s, power_mw))
         steps = np.empty(problem.length, STEP)
-        follow_values(
-            problem.plants[index].parameters,
-            action_grid(problem, index, EFFORT),
-            problem.conditions(index, inflow_m3s),
-            coordination.terms(problem, index, power_mw),
-            tables[index],
-            problem.start.of_plant(index),
-            steps,
-        )
+        grid = policy.grids[index]
+        follow_values(seen.plant, grid, seen.conditions, seen.terms, policy.tables[index], seen.start, steps)
+        steps = seen.through_canal(steps)
         power_mw[index] = steps["power_mw"]
         return steps
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from forecast.dispatch.dynamic_programming.stochastic import as_terminal_value
+from forecast.dispatch.dynamic_programming.stochastic import as_terminal_value, expected_values
 from forecast.dispatch.problem import Problem
-from forecast.plants.hydro import HydroPlant
+from forecast.plants.hydro_plant import HydroPlant
 
 STAGE_DAYS = 7
 
@@ -38,14 +38,14 @@ def values_through_year(years: list[Problem], lead_in_stages: int = 0) -> np.nda
         futures = [
             replace(year.window(week), terminal_value=value, end_volume_m3=None, position=None) for year in years
         ]
-        found[stage] = value = as_terminal_value(futures, weight)
+        found[stage] = value = as_terminal_value(expected_values(futures, weight, 0))
     return np.array([found[stage] for stage in range(stages)])
 
 
 def mean_earnings_per_m3(problem: Problem) -> np.ndarray:
     """What a m³ in each plant earns at the mean price, there and in all the plants below."""
     own = [max(float(problem.earnings_per_m3(index).mean()), 0.0) for index in range(len(problem.plants))]
-    return np.array(problem.with_plants_below(own))
+    return np.array(problem.river.with_plants_below(own))
 
 
 def at_mean_price(problem: Problem) -> np.ndarray:

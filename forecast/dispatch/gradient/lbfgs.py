@@ -16,6 +16,7 @@ from scipy.optimize import Bounds, minimize
 from threadpoolctl import ThreadpoolController
 
 from forecast.dispatch.gradient.adjoint import Simulation
+from forecast.dispatch.problem import Problem
 from forecast.dispatch.schedule import Schedule, best_of
 
 # The value at a point, its gradient, and whether the point may be the answer.
@@ -66,15 +67,18 @@ def refine(schedule: Schedule, evaluations: int) -> Schedule:
         return schedule
     set_points = simulation.first_set_points()
     # Both scales make the first step, which is the plain gradient, of a sensible length.
-    flow_scale = np.broadcast_to([[[plant.max_flow_m3s]] for plant in problem.plants], free.shape)[free]
+    flow_scale = np.broadcast_to(flow_scales(problem)[:, :, None, None], free.shape)[free]
     full_output_mwh = problem.step_hours * sum(plant.limit_mw for plant in problem.plants)
     value_scale = max(float(np.abs(problem.price).mean()) * full_output_mwh, 1e-9)
+    # What the schedule could not avoid, the answer need not either.
+    tolerated = {name: schedule.steps[name].sum() * (1 + 1e-9) + 1e-7 for name in ("violation_m3", "curtailed_mw")}
 
     def objective(x: np.ndarray) -> tuple[float, np.ndarray, bool]:
         set_points[free] = x * flow_scale
         value = simulation.run(set_points)[0]
         gradient = simulation.gradient(set_points)[0][free] * flow_scale
-        return value / value_scale, gradient / value_scale, not simulation.steps["violation_m3"].any()
+        feasible = all(simulation.steps[name].sum() <= most for name, most in tolerated.items())
+        return value / value_scale, gradient / value_scale, feasible
 
     bounds = Bounds(simulation.least[free] / flow_scale, simulation.most[free] / flow_scale)
     if (best := maximise(objective, set_points[free] / flow_scale, bounds, evaluations)) is None:
@@ -82,3 +86,9 @@ def refine(schedule: Schedule, evaluations: int) -> Schedule:
     set_points[free] = best * flow_scale
     simulation.run(set_points)
     return best_of(schedule, simulation.schedule(0))
+
+
+def flow_scales(problem: Problem) -> np.ndarray:
+    """[plant, intake or gate]: the usual size of each set-point. A large gate is used no more than the turbines are."""
+    largest = max(plant.max_flow_m3s for plant in problem.plants) or np.inf
+    return np.array([[plant.max_flow_m3s, min(plant.gate_m3s, largest)] for plant in problem.plants])

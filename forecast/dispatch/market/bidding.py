@@ -18,9 +18,15 @@ from scipy.optimize import Bounds
 from scipy.special import expit
 
 from forecast.dispatch.dynamic_programming.decomposition import Coordination, search
-from forecast.dispatch.dynamic_programming.stochastic import EFFORT, as_terminal_value, mean_problem
+from forecast.dispatch.dynamic_programming.stochastic import (
+    EFFORT,
+    as_terminal_value,
+    expected_values,
+    licence_reserve_m3,
+    mean_problem,
+)
 from forecast.dispatch.gradient.adjoint import Simulation
-from forecast.dispatch.gradient.lbfgs import maximise, refine
+from forecast.dispatch.gradient.lbfgs import flow_scales, maximise, refine
 from forecast.dispatch.market.curves import Bids, CurveFit, Exchange
 from forecast.dispatch.problem import Position, Problem
 from forecast.dispatch.schedule import Schedule, best_of
@@ -70,20 +76,29 @@ def bid(problems: list[Problem], weight: np.ndarray, auction: Auction, evaluatio
     """
     day = auction.steps
     problems = _to_end_of_day(problems, weight, day)
-    plants = problems[0].plants
     fit = _curve_fit(problems[0], weight, auction)
     recourse = [search(problem, EFFORT, 1) for problem in problems]
     rises = BidObjective(recourse, weight, auction, fit, flows_free=False).maximised(None, evaluations)
     for _ in range(2 if len(problems) > 1 else 0):
         recourse = _recommitted(recourse, day, fit.sold_mw(rises))
         rises = BidObjective(recourse, weight, auction, fit, flows_free=True).maximised(rises, evaluations)
-    least_mw = min(float(plant.power_mw(plant.flow_range_m3s(1)[0], 1)) for plant in plants)
-    most_mw = [
-        np.minimum(plant.limit_mw, plant.best_mw_per_m3s * plant.max_flow_m3s * available / plant.units)
-        for plant, available in zip(plants, problems[0].available_units[:, day])
-    ]
-    bids = fit.bids(rises, least_mw, np.sum(most_mw, axis=0))
+    bids = fit.bids(rises, *_offer_range_mw(problems, day))
     return Offer(bids, _recommitted(recourse, day, bids.cleared_mw(auction.price)), weight)
+
+
+def _offer_range_mw(problems: list[Problem], day: slice) -> tuple[float, np.ndarray]:
+    """The least power above 0 that the plants can run at, and the most that they can give in each step."""
+    first = problems[0]
+    least_mw = np.inf
+    most_mw = np.zeros(day.stop - day.start)
+    for plant, in_service in zip(first.plants, first.in_service[:, day]):
+        running = np.arange(1, plant.all_units + 1)
+        least_mw = plant.power_mw(plant.flow_range_m3s(running)[0], running).min(initial=least_mw)
+        most_mw += np.minimum(plant.limit_mw, plant.best_mw_per_m3s * plant.flow_range_m3s(in_service)[1])
+    if first.connection is None:
+        return least_mw, most_mw
+    renewable_mw = np.max([problem.connection.renewable_mw[day] for problem in problems if problem.connection], axis=0)
+    return 0.0 if renewable_mw.any() else least_mw, np.minimum(most_mw + renewable_mw, first.connection.limit_mw[day])
 
 
 def _to_end_of_day(problems: list[Problem], weight: np.ndarray, day: slice) -> list[Problem]:
@@ -91,8 +106,14 @@ def _to_end_of_day(problems: list[Problem], weight: np.ndarray, day: slice) -> l
     if problems[0].length == day.stop:
         return problems
     later = [replace(problem.window(slice(day.stop, None)), position=None) for problem in problems]
-    value = as_terminal_value(later, weight)
-    return [replace(problem.window(slice(day.stop)), terminal_value=value) for problem in problems]
+    policy = expected_values(later, weight, 0)
+    from_above = None if policy.from_above is None else np.pad(policy.from_above, [(0, 0), (day.stop, 0)])
+    reserve = licence_reserve_m3(problems, from_above)
+    end_m3 = None if reserve is None else reserve[:, day.stop - 1]
+    value = as_terminal_value(policy)
+    return [
+        replace(problem.window(slice(day.stop)), terminal_value=value, end_volume_m3=end_m3) for problem in problems
+    ]
 
 
 def _curve_fit(first: Problem, weight: np.ndarray, auction: Auction) -> CurveFit:
@@ -100,7 +121,10 @@ def _curve_fit(first: Problem, weight: np.ndarray, auction: Auction) -> CurveFit
     if not auction.curves:
         never = np.full(auction.price.shape[1], auction.exchange.min_price)
         return CurveFit(auction.price, weight, never, auction.exchange, 1)
-    margin = np.max([first.earnings_per_mwh(index)[auction.steps] for index in range(len(first.plants))], axis=0)
+    margins = [first.earnings_per_mwh(index) for index, plant in enumerate(first.plants) if plant.units]
+    if first.connection is not None and first.connection.renewable_mw.any():
+        margins.append(first.renewable_margin)
+    margin = np.max(margins, axis=0)[auction.steps]
     return CurveFit(auction.price, weight, auction.price[0] - margin, auction.exchange, min(_POINTS, len(weight)))
 
 
@@ -125,6 +149,9 @@ class BidObjective:
         self.fit = fit
         problem = recourse[0].problem
         self.size_mw = sum(plant.limit_mw for plant in problem.plants)
+        if problem.connection is not None:
+            self.size_mw = float(problem.connection.limit_mw.max())
+        self.exported_mw = np.array([schedule.exported_mw for schedule in recourse])
         # Even where imbalance is free, the bids should say what the plant means to do.
         least_cost = 1e-3 * max(float(np.abs([schedule.problem.price for schedule in recourse]).mean()), 1e-9)
         positions = [_at_least(schedule.problem.position, least_cost) for schedule in recourse]
@@ -132,12 +159,12 @@ class BidObjective:
             replace(s, problem=replace(s.problem, position=position)) for s, position in zip(recourse, positions)
         ]
         self.simulation = Simulation(charged, catch_spill=False, smoothing_mw=0.005 * self.size_mw)
-        self.set_points = self.simulation.steps["turbine_m3s"].copy()
+        self.set_points = self.simulation.flows()
         self.free = (self.simulation.most > self.simulation.least) & flows_free
         self.before_imbalance = self.simulation.run(self.set_points) + self.simulation.imbalance()[0]
         # A scenario's flows weigh on the objective only by its probability; this scale evens out the curvature.
-        flow_scale = np.outer([plant.max_flow_m3s for plant in problem.plants], np.maximum(weight, 1e-6) ** -0.5)
-        self.flow_scale = np.broadcast_to(flow_scale[:, :, None], self.free.shape)[self.free]
+        flow_scale = np.multiply.outer(flow_scales(problem), np.maximum(weight, 1e-6) ** -0.5)
+        self.flow_scale = np.broadcast_to(flow_scale[..., None], self.free.shape)[self.free]
         short_cost = float(np.mean([position.short_cost[auction.steps] for position in positions]))
         self.value_scale = 4 * self.size_mw * short_cost * problem.step_hours
 
@@ -160,7 +187,7 @@ class BidObjective:
         return value / self.value_scale, np.concatenate([by_rise, by_flow]) / self.value_scale, True
 
     def point(self, rises: np.ndarray, flows_m3s: np.ndarray) -> np.ndarray:
-        """The vector of these rises in MW and [plant, scenario, step] flows."""
+        """The vector of these rises in MW and set-points."""
         return np.concatenate([rises.ravel() / self.size_mw, flows_m3s[self.free] / self.flow_scale])
 
     def _rises(self, x: np.ndarray) -> np.ndarray:
@@ -172,7 +199,7 @@ class BidObjective:
         nothing = np.zeros(self.fit.knots.shape)
         if rises is None:
             rises = nothing.copy()
-            rises[:, 0] = self.weight @ simulation.steps["power_mw"].sum(axis=0)[:, self.auction.steps]
+            rises[:, 0] = self.weight @ self.exported_mw[:, self.auction.steps]
         bounds = Bounds(self.point(nothing, simulation.least), self.point(nothing + self.size_mw, simulation.most))
         budget = evaluations if self.flow_scale.size else 3 * evaluations
         best = maximise(self, self.point(rises, self.set_points), bounds, budget)

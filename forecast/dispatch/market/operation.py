@@ -5,7 +5,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from forecast.dispatch.dynamic_programming.stochastic import plan_ahead
+from forecast.dispatch.dynamic_programming.stochastic import licence_reserve_m3, mean_problem, plan_ahead
 from forecast.dispatch.market.baselines import deliver
 from forecast.dispatch.market.bidding import Auction, RiskAversion, bid
 from forecast.dispatch.market.curves import Exchange
@@ -107,6 +107,7 @@ class _Operator:
         self.strategy = strategy
         self.sold_mw = np.full(real.length, np.nan)
         self.planned_mw = np.zeros(real.price.shape)
+        self.reserve_m3 = np.zeros(real.price.shape)
 
     def sell(self, day: int, state: State) -> None:
         """Bid for a day from the `state` at its gate closure, and clear the bids at the real prices."""
@@ -121,9 +122,10 @@ class _Operator:
             # The forward pass sees each step's real price only when it gets there.
             inflow = np.median([problem.inflow_m3s[:, : steps.stop] for problem in problems], axis=0)
             price = self.real.price[:, seen.first : delivery.stop]
-            expected = replace(problems[0].window(slice(steps.stop)), price=price, inflow_m3s=inflow)
+            expected = problems[0] if self.real.connection is None else mean_problem(problems, seen.weight)
+            expected = replace(expected.window(slice(steps.stop)), price=price, inflow_m3s=inflow)
             plan = plan_ahead(expected, problems, seen.weight)
-            self.sold_mw[delivery] = plan.power_mw[:, steps].sum(axis=0)
+            self.sold_mw[delivery] = plan.exported_mw[steps]
         else:
             curves = strategy.bids == "curves"
             auction = Auction(steps, seen.price[:, steps], strategy.exchange, strategy.risk_aversion, curves)
@@ -131,12 +133,19 @@ class _Operator:
             plan = offer.recourse[0]
             self.sold_mw[delivery] = offer.bids.cleared_mw(self.market_price[delivery])
         self.planned_mw[:, delivery] = plan.power_mw[:, steps]
+        if strategy.redispatch_hours is None and (reserve := licence_reserve_m3(problems, None)) is not None:
+            self.reserve_m3[:, delivery] = reserve[:, steps]
 
     def run(self, now: slice, published: int, state: State) -> Schedule:
         """Operate some steps on their real inflow, around what was sold."""
         present = replace(self.real.window(now), start=state, end_volume_m3=None)
         if self.strategy.redispatch_hours is None:
-            return deliver(present, self.sold_mw[now], self.planned_mw[:, now])
+            # What is taken in now must deliver what is sold for the steps in which it arrives.
+            ahead = slice(now.start, min(now.stop + present.river.canal_steps, self.real.length))
+            reserve_m3 = None if present.licence is None else self.reserve_m3[:, ahead.stop - 1]
+            seen_ahead = replace(self.real.window(ahead), start=state, end_volume_m3=reserve_m3)
+            done = deliver(seen_ahead, self.sold_mw[ahead], self.planned_mw[:, ahead])
+            return Schedule(present, done.steps[:, : present.length])
         seen = self.forecasts.at(now.start, published, self.strategy.redispatch_scenarios)
         problems = self._committed(seen, state)
         assert problems[0].position is not None

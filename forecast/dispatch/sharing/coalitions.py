@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from forecast.dispatch.perfect_foresight import best_schedule
-from forecast.dispatch.problem import Position, Problem, State
+from forecast.dispatch.problem import Position, Problem
 from forecast.dispatch.schedule import STEP, Schedule, flow_down
 from forecast.dispatch.sharing.shapley import Coalition
 
@@ -94,19 +94,21 @@ class Game:
         teams = [owned] + [set(p.plants) for p in self.players if isinstance(p, Owner) and not owned >= set(p.plants)]
         consumers = [member for member in members if isinstance(member, Consumer)]
         steps: dict[int, np.ndarray] = {}
-        for last in range(len(whole.plants)):
+
+        def settle(last: int) -> None:
+            """Plan a plant with its partners above it, after the outsiders whose water they receive."""
             team = next(team for team in teams if last in team)
-            if whole.below(last) in team:
-                continue
-            reach = [last]
-            for index in range(last - 1, -1, -1):
-                if index in team and whole.below(index) in reach:
-                    reach.insert(0, index)
+            while outsiders := _outsiders(whole, reach := _reach(whole, last, team - steps.keys()), steps):
+                settle(outsiders[-1])
             part = _part(whole, reach, steps)
             if consumers and team is owned:
                 supplied = sum((steps[i]["power_mw"] for i in steps if i in owned), np.zeros(whole.length))
                 part = replace(part, position=_local_demand(consumers, part.price[0], supplied))
-            steps |= dict(zip(reach, self._solve(part).steps))
+            steps.update(zip(reach, self._solve(part).steps))
+
+        for last, outlets in enumerate(whole.river.outlets):
+            if not outlets:
+                settle(last)
         return flow_down(replace(whole, price=self.problem.price), lambda index, _: steps[index])
 
     def _solve(self, part: Problem) -> Schedule:
@@ -114,6 +116,8 @@ class Game:
         arrays = [part.price, part.inflow_m3s, part.withdrawal_m3s]
         if part.position:
             arrays += [part.position.sold_mw, part.position.short_cost]
+        if part.connection:
+            arrays.append(part.connection.limit_mw)
         names = repr([plant.name for plant in part.plants]).encode()
         key = hashlib.sha256(names + b"".join(array.tobytes() for array in arrays)).digest()
         if key not in self._solved:
@@ -141,22 +145,39 @@ class Game:
         return float(total)
 
 
+def _reach(whole: Problem, last: int, partners: set[int]) -> list[int]:
+    """A plant, and those of its partners whose water reaches it through partners alone; upper plants first."""
+    reach = [last]
+    for index in range(last - 1, -1, -1):
+        if index in partners and any(below in reach for _, below in whole.river.outlets[index]):
+            reach.insert(0, index)
+    return reach
+
+
+def _outsiders(whole: Problem, reach: list[int], finished: dict[int, np.ndarray]) -> list[int]:
+    """The other plants that send water to these, and are not planned yet."""
+    return sorted({upper for index in reach for upper in whole.river.above(index)} - {*reach, *finished})
+
+
 def _part(whole: Problem, reach: list[int], finished: dict[int, np.ndarray]) -> Problem:
-    """The problem of these plants alone, with the water of the finished plants above them as plain inflow."""
-    plants = tuple(replace(plant, downstream=None) if i in reach else plant for i, plant in enumerate(whole.plants))
-    idle = np.zeros(whole.length, STEP)
-    routed = flow_down(replace(whole, plants=plants), lambda index, _: finished.get(index, idle))
-    return replace(
-        whole,
-        plants=tuple(whole.plants[i] for i in reach),
-        price=whole.price[reach],
-        inflow_m3s=routed.steps["inflow_m3s"][reach],
-        ecological_m3s=whole.ecological_m3s[reach],
-        withdrawal_m3s=whole.withdrawal_m3s[reach],
-        available_units=whole.available_units[reach],
-        start=State.at_rest(whole.start.volume_m3[reach]),
-        end_volume_m3=None if whole.end_volume_m3 is None else whole.end_volume_m3[reach],
+    """The problem of these plants alone, with the water of the finished plants above them as plain inflow.
+
+    Of a shared export limit they have what wind, sun and the finished plants leave.
+    """
+    earlier = whole.earlier_releases_m3s
+    routed = replace(
+        whole.start, released_m3s=np.where(np.isin(np.arange(len(earlier)), reach)[:, None, None], 0, earlier)
     )
+    idle = np.zeros(whole.length, STEP)
+    inflow = flow_down(replace(whole, start=routed), lambda index, _: finished.get(index, idle)).steps["inflow_m3s"]
+    if (connection := whole.connection) is not None:
+        taken_mw = connection.renewable_mw * (whole.renewable_margin >= 0) + sum(
+            own["power_mw"] for own in finished.values()
+        )
+        room_mw = np.maximum(connection.limit_mw - taken_mw, 0)
+        connection = replace(connection, limit_mw=room_mw, renewable_mw=np.zeros(whole.length))
+    start = replace(whole.start, released_m3s=earlier)
+    return replace(whole, inflow_m3s=inflow, connection=connection, start=start).of_plants(reach)
 
 
 def _local_demand(consumers: list[Consumer], price: np.ndarray, supplied_mw: np.ndarray) -> Position:

@@ -61,8 +61,8 @@ RULES = {
     "ramp limit": (one(ramp_m3s_per_hour=2.0), ramp_binds),
     "ramp against minimum load": (one(ramp_m3s_per_hour=1.0, min_load=0.7), breaks_a_limit),
     "outage": (
-        one(problem={"available_units": np.repeat([[3, 1, 3]], 10, axis=1)}, ramp_m3s_per_hour=2.0),
-        lambda s: ramp_binds(s) and s["units_on"][0, 10:20].max() == 1,
+        one(problem={"in_service": np.repeat([[3, 1, 3]], 10, axis=1)}, ramp_m3s_per_hour=2.0),
+        lambda s: ramp_binds(s) and s["commitment"][0, 10:20].max() == 1,
     ),
     "start costs": (one(start_cost=30.0), lambda s: s["starts"].any()),
     "running costs": (one(problem={"cost_per_mwh": 9.0, "cost_per_m3": 0.002}), runs),
@@ -106,4 +106,4 @@ def test_the_gradient_matches_finite_differences(rule, catch_spill):
 def test_the_simulation_and_the_schedule_have_one_objective(rule):
     schedule = search(RULES[rule][0], 2, 1)
     simulation = Simulation([schedule], catch_spill=False)
-    assert simulation.run(schedule.steps["turbine_m3s"][:, None].copy())[0] == pytest.approx(schedule.objective)
+    assert simulation.run(simulation.flows())[0] == pytest.approx(schedule.objective)
