@@ -72,7 +72,7 @@ def ours(problem):
 
 
 def repeated(problem, years):
-    arrays = ("price", "inflow_m3s", "ecological_m3s", "withdrawal_m3s", "available_units")
+    arrays = ("price", "inflow_m3s", "ecological_m3s", "withdrawal_m3s", "in_service")
     return replace(problem, **{name: np.tile(getattr(problem, name), years) for name in arrays})
 
 

@@ -139,7 +139,8 @@ class _Model:
             brought = [(intake[0][0], -weight, lag) for lag, weight in enumerate(problem.river.canals[index]) if weight]
             programme.constraint([*delivered, *brought], problem.from_canal(index), equal=True)
         spill = programme.variable(spill_gain)
-        outlets = ([*delivered, (spill, 1, 0)], []) if plant.spill_stays else (delivered, [(spill, 1, 0)])
+        spilled: list[Term] = [(spill, 1, 0)]
+        outlets = (delivered + spilled, []) if plant.spill_stays else (delivered, spilled)
         volume = self._add_volume(index, volume_gain)
 
         arriving = self._arriving(index)

@@ -89,7 +89,7 @@ def _solve_cascade(
 
 
 def _with_end_in_reach(problem: Problem) -> Problem:
-    """An end level that is only a wish gives way to a ramp limit: it is lowered to what the fastest ramp down leaves."""
+    """An end level that is only a wish gives way to a ramp limit, down to what the fastest ramp down leaves."""
     is_soft = [plant.name in problem.soft_end and plant.has_ramp_limit for plant in problem.plants]
     if problem.end_volume_m3 is None or not (np.array(is_soft) & ~np.isnan(problem.start.turbine_m3s)).any():
         return problem

@@ -146,6 +146,7 @@ def backtest(
             rules[rule] = operate(real, market, calendar, replay, strategy, f"Operating: {rule.replace('_', ' ')}")
     rules = {rule: replace(run, problem=replace(run.problem, price=settled.price)) for rule, run in rules.items()}
     foreseen = site.to_end_levels(replace(settled, position=None))
+    assert foreseen.end_volume_m3 is not None
     end_m3 = np.minimum(foreseen.end_volume_m3, rules["headrace"].end_volume_m3)
     try:
         rules["hindsight"] = best_schedule(replace(foreseen, end_volume_m3=end_m3))

@@ -182,7 +182,7 @@ def unit_curves(plant: Parameters, flows_m3s: np.ndarray, head_m: float) -> np.n
     """Each unit's power at its own [unit, point] flows."""
     power = np.empty(flows_m3s.shape)
     for unit in range(len(power)):
-        for point in range(power.shape[1]):
+        for point in range(len(power[unit])):
             power[unit, point] = _unit_power(plant, unit, flows_m3s[unit, point], head_m)[0]
     return power
 

@@ -90,7 +90,7 @@ class _Units:
         for share in (1 / 6, 1 / 2, 5 / 6):
             for unit in range(len(self.least)):
                 power += self.power(unit, (1 - share) * starts[..., unit] + share * ends[..., unit])
-        power[1:][((starts < self.least) | (ends > self.most)).any(axis=2)[1:]] = -np.inf
+        power[1:][np.any((starts[1:] < self.least) | (ends[1:] > self.most), axis=2)] = -np.inf
         power[0] *= 1 + 2e-5  # an unbroken line suits a gradient method better
         chosen = power.argmax(axis=0), np.arange(len(left))
         return np.stack([starts[chosen], ends[chosen]], axis=1)

@@ -175,7 +175,7 @@ def _compete(
 
 @inlined
 def _off_grid(plant: Parameters, conditions: Conditions, terms: Terms, later: np.ndarray, best: np.ndarray) -> None:
-    """The flows that no grid has: the inflow, which keeps a plant full or empty, and the intake's limit at each node."""
+    """The flows that no grid has: the inflow, which keeps a plant full or empty, and each node's intake limit."""
     nodes = best.shape[1]
     inflow = net_inflow_m3s(plant, conditions)
     for choice in range(2 + nodes * int(plant.intake_by_level)):

@@ -101,7 +101,7 @@ def supplied(schedule: Schedule, coordination: Coordination, effort: float) -> S
     problem = schedule.problem
     for planned in (schedule.steps["release_m3s"], None):
         lacking = schedule.breaches.min_release + schedule.breaches.levels + schedule.breaches.end_level
-        if not any(problem.river.above(index) for index in np.flatnonzero(lacking)):
+        if not any(problem.river.above(index) for index in np.flatnonzero(lacking).tolist()):
             break
         if (owed := owed_m3s(problem, planned)).any():
             schedule = best_of(schedule, _sweep_once(problem, replace(coordination, owed_m3s=owed), effort))

@@ -148,8 +148,7 @@ class _Operator:
             return Schedule(present, done.steps[:, : present.length])
         seen = self.forecasts.at(now.start, published, self.strategy.redispatch_scenarios)
         problems = self._committed(seen, state)
-        assert problems[0].position is not None
-        present = replace(present, position=problems[0].position.window(slice(present.length)))
+        present = replace(present, position=problems[0].window(slice(present.length)).position)
         return plan_ahead(present, problems, seen.weight)
 
     def _imbalance_costs(self, steps: slice) -> bool:

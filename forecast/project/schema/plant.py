@@ -157,7 +157,7 @@ class Hydro(Section):
         if self.kind == "lake":
             if key := next(filter(self._given, _POWERHOUSE_KEYS), None):
                 raise ValueError(f'{key} is given for a lake, which has no turbines. Remove it, or set kind = "hydro".')
-            needed = {"reservoir": self.reservoir, "gate_m3s": self.gate_m3s}
+            needed: dict[str, object] = {"reservoir": self.reservoir, "gate_m3s": self.gate_m3s}
         else:
             each_has_its_own = self.unit and all(unit.efficiency for unit in self.unit)
             needed = {
