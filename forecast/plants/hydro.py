@@ -165,7 +165,7 @@ def step(plant: Parameters, conditions: Conditions, state: PlantState, controls:
 
     commitment, turbine = controls.commitment, arriving
     if plant.has_canal:
-        commitment, turbine = _take_from_canal(plant, conditions, controls.commitment, arriving, head)
+        commitment, turbine = take_from_canal(plant, conditions, controls.commitment, arriving, head)
     d_turbine = d_arriving if arriving - turbine < TOLERANCE_M3S else CONSTANT
     head -= plant.loss_m_by_flow_squared * turbine**2
     d_head = add_partials(d_head, -2 * plant.loss_m_by_flow_squared * turbine, d_turbine)
@@ -335,7 +335,7 @@ def _after_licence(
 
 
 @called
-def _take_from_canal(
+def take_from_canal(
     plant: Parameters, conditions: Conditions, wished: float, arriving_m3s: float, static_head_m: float
 ) -> tuple[float, float]:
     """The commitment that takes most of the arriving water, and its flow.
