@@ -3,6 +3,7 @@ from forecast.errors import HeadraceError as HeadraceError, InputError as InputE
 from forecast.io.series.reading import Reading as Reading
 from forecast.jobs.appraise import Appraisal as Appraisal, appraise as appraise
 from forecast.jobs.backtest import Backtest as Backtest, backtest as backtest
+from forecast.jobs.calibrate import Calibration as Calibration, calibrate as calibrate
 from forecast.jobs.climate import Climate as Climate, climate as climate
 from forecast.jobs.dispatch import Dispatch as Dispatch, plan_dispatch as plan_dispatch
 from forecast.jobs.evaluate import Evaluation as Evaluation, evaluate as evaluate

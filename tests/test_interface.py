@@ -65,6 +65,7 @@ def test_the_exports_are_these_and_no_more():
     jobs = "appraise backtest build_portfolio build_scenarios climate evaluate example fetch list_models plan_dispatch "
     jobs += "predict read run score share train train_scorer"
     jobs += " inflow"
+    jobs += " calibrate"
     others = "load_project save HeadraceError InputError __version__ Notes Plots Project Reading Result ScenarioSet"
     others += " InflowForecaster PriceForecaster draw_scenarios"
     returned = {inspect.signature(getattr(forecast, job)).return_annotation.__name__ for job in jobs.split()}

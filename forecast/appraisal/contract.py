@@ -59,7 +59,7 @@ def scheme_of(project: Project, terms: Terms) -> Scheme:
     scheme = energy_scheme(project)
     benefits = scheme.benefits
     if standby := support.capacity_payment:
-        if any(plant.capacity_mw is None for plant in project.file.plant):
+        if any(plant.capacity_mw is None and plant.kind != "lake" for plant in project.file.plant):
             raise project.error("plant.capacity_mw is missing. Add it, as support.capacity_payment is paid on it.")
         amount = standby.per_mw_year * sum(plant.capacity_mw or 0 for plant in project.file.plant)
         benefits["capacity_payment"] = Benefit(amount, standby.years, standby.escalation, standby.cut_chance)

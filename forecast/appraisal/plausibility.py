@@ -75,7 +75,7 @@ def check_heads(variants: list[Project], notes: Notes) -> None:
     first: dict[tuple[str, float], tuple[str, float]] = {}
     for variant in variants:
         for plant in variant.hydro:
-            if plant.reservoir is not None:
+            if plant.reservoir is not None and plant.head_m is not None:
                 other, top = first.setdefault((plant.name, plant.head_m), (variant.name, plant.reservoir.max_level_m))
                 if top != plant.reservoir.max_level_m:
                     notes.warn(

@@ -7,7 +7,7 @@ import numpy as np
 from forecast.appraisal.backtest_period import BacktestPeriod
 from forecast.appraisal.capture import measure_capture, rule_share
 from forecast.appraisal.history import RIVER, History, temperature_role, weather_role
-from forecast.appraisal.hydro_years import WETNESS, dispatch_record, usable_water
+from forecast.appraisal.hydro_years import WETNESS, after_outages, dispatch_record, usable_water
 from forecast.appraisal.production import Capture, Producer, TemperatureEffect
 from forecast.finance.schemes import FLAT, MARKET, Output, Payment, Scheme
 from forecast.finance.terms import Terms
@@ -48,17 +48,19 @@ def hydro_producer(
     given = project.file.uncertainty.capture
     stores = any(plant.reservoir.storage_m3 for plant in site.plants)
     runs_flat = not scheme.on_market or history.prices is None
+    dispatched = {}
     recorded = {}
     capture = {}
     for mode, paid in modes.items():
         if not (runs_flat if mode == FLAT else history.prices is not None):
             continue
         paid = paid if paid.on_market else _worth_running(site, paid, notes)
-        recorded[mode] = dispatch_record(site, flow, level, shapes.hourly, paid)
+        dispatched[mode] = dispatch_record(site, flow, level, shapes.hourly, paid, notes)
+        recorded[mode] = after_outages(site, dispatched[mode])
         if given is not None:
             capture[mode] = _given_capture(given, paid)
         elif mode == FLAT and stores:
-            share = min(rule_share(site, flow, recorded[mode].energy_mwh), 1.0)
+            share = min(rule_share(site, flow, dispatched[mode].energy_mwh.sum(axis=0)), 1.0)
             capture[mode] = Capture(share, share)
             notes.assume("at a flat price the reservoir follows a rule curve, with no forecast.")
         elif mode != FLAT and (stores or project.file.market.imbalance_cost):
@@ -79,13 +81,23 @@ def hydro_producer(
     else:
         _explain_price_dates(shapes, notes)
     if not runs_flat:  # only the break-even tariff asks for it
-        share = rule_share(site, flow, recorded[MARKET].energy_mwh)
+        share = rule_share(site, flow, dispatched[MARKET].energy_mwh.sum(axis=0))
         water_m3 = share * recorded[MARKET].water_m3
         recorded[FLAT] = replace(recorded[MARKET].times(share), water_m3=water_m3, start_costs=np.zeros(len(water_m3)))
     if given is not None:
         notes.assume(_GIVEN_CAPTURE.format(given))
-    notes.assume("hydro plants are always available: put forced outages and maintenance in finance.energy_loss.")
+    _explain_availability(site, notes)
     return Producer(RIVER, recorded, WETNESS, usable_water(site, flow), capture)
+
+
+def _explain_availability(site: Site, notes: Notes) -> None:
+    for section in site.sections:
+        if section.availability < 1:
+            notes.assume(f"{section.name} loses {1 - section.availability:.1%} to outages each year (availability).")
+        elif section.kind != "lake":
+            notes.assume(f"{section.name} is always available: put outages and maintenance in plant.availability.")
+        if section.outage:
+            notes.assume(f"plant.outage of {section.name} is dated, so it does not count in an appraisal.")
 
 
 def _worth_running(site: Site, flat: Payment, notes: Notes) -> Payment:

@@ -16,7 +16,7 @@ from forecast.finance.schemes import ALLOCATED, FLAT, PRICED, Benefit, Scheme
 from forecast.finance.terms import USUAL_TARGET_DSCR
 from forecast.notes import Notes
 
-_RESOURCES = {"hydro": "inflow", "wind": "wind", "solar": "sunlight", "fixed": "energy"}
+_RESOURCES = {"hydro": "inflow", "lake": "inflow", "wind": "wind", "solar": "sunlight", "fixed": "energy"}
 _OM_KEYS = ("om_share_of_revenue", "om_fixed_per_year", "om_variable_per_mwh")
 
 

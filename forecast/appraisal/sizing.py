@@ -11,7 +11,11 @@ import pandas as pd
 from forecast.appraisal.contract import finance_of
 from forecast.errors import InputError, located, nearest
 from forecast.notes import Notes
+from forecast.project.documents import Document
+from forecast.project.hydro_plants import build_plant
 from forecast.project.loading import Project
+from forecast.project.rewriting import with_plant_keys
+from forecast.project.schema.plant import Hydro
 from forecast.project.site import build_site
 
 _OPERATORS = {
@@ -52,20 +56,49 @@ def evaluate_formula(formula: str, names: dict[str, float]) -> float:
 
 def sized(project: Project, capacity_mw: float, area_m2: float) -> Project:
     """The project at this size, with the design flow in proportion and the capex of [optimise]."""
-    plant = project.hydro[0]
+    plant = _sized_plant(project)
     wanted = project.file.optimise
-    assert wanted is not None
-    flow = plant.max_flow_m3s * capacity_mw / plant.capacity_mw
+    assert wanted is not None and plant.capacity_mw is not None
+    ratio = capacity_mw / plant.capacity_mw
+    flow = plant.design_flow_m3s * ratio
     lake = plant.reservoir
     storage = area_m2 * (lake.max_level_m - lake.min_level_m) if lake else 0.0
     if lake and lake.level_volume_m3:
-        storage = build_site(project, Notes()).plants[0].reservoir.storage_m3
+        storage = build_plant(plant, Notes()).reservoir.storage_m3
     with located(f"{project.where}: optimise.capex"):
         capex = evaluate_formula(
             wanted.capex, {"capacity_mw": capacity_mw, "max_flow_m3s": flow, "area_m2": area_m2, "storage_m3": storage}
         )
-    changes = {"plant.capacity_mw": capacity_mw, "plant.max_flow_m3s": flow, "finance.capex": capex}
-    return project.changed(OPTIMISED, changes | ({"plant.reservoir.area_m2": area_m2} if wanted.area_m2 else {}))
+    keys = _scaled_keys(plant, ratio) | {"capacity_mw": capacity_mw}
+    keys |= {"reservoir": {"area_m2": area_m2}} if wanted.area_m2 else {}
+    return with_plant_keys(project, {plant.name: keys}).changed(OPTIMISED, {"finance.capex": capex})
+
+
+def _sized_plant(project: Project) -> Hydro:
+    """The one plant with turbines. Lakes beside it stay as they are."""
+    plants = [plant for plant in project.file.plant if plant.kind != "lake"]
+    if len(plants) != 1 or not isinstance(plants[0], Hydro):
+        raise project.error("optimise sizes a single hydro plant. Use variants for anything else.")
+    return plants[0]
+
+
+def _scaled_keys(plant: Hydro, ratio: float) -> Document:
+    """The keys of the units and their waterway, for `ratio` times the flow. The river and the licence do not grow."""
+    keys: Document = {}
+    if plant.max_flow_m3s:
+        keys["max_flow_m3s"] = ratio * plant.max_flow_m3s
+    if plant.unit:
+        keys["unit"] = [
+            {key: ratio * size for key in ("max_flow_m3s", "capacity_mw") if (size := getattr(unit, key))}
+            for unit in plant.unit
+        ]
+    if plant.power_curve:
+        keys["power_curve"] = [[ratio * flow, ratio * power] for flow, power in plant.power_curve]
+    if plant.intake_limit_m3s:
+        keys["intake_limit_m3s"] = [[level, ratio * flow] for level, flow in plant.intake_limit_m3s]
+    if plant.canal_start_m3s:
+        keys["canal_start_m3s"] = [ratio * flow for flow in plant.canal_start_m3s]
+    return keys
 
 
 def check_sizing(project: Project) -> np.ndarray:
@@ -75,9 +108,7 @@ def check_sizing(project: Project) -> np.ndarray:
         raise project.error(
             "optimise is missing. Add an [optimise] section with a capex formula and bounds on capacity_mw or area_m2."
         )
-    if len(project.file.plant) != 1 or not project.hydro:
-        raise project.error("optimise sizes a single hydro plant. Use variants for anything else.")
-    plant = project.hydro[0]
+    plant = _sized_plant(project)
     area = plant.reservoir.area_m2 if plant.reservoir else None
     if wanted.area_m2 and area is None:
         raise project.error("optimise.area_m2 needs plant.reservoir.area_m2. Add a reservoir of any area.")
@@ -109,7 +140,10 @@ def best_size(
         step /= 2 if len(moves) > 4 or np.allclose(best, centre) else 1
         centre = best
         moves = [(-1, 0), (1, 0), (0, -1), (0, 1)]
-    notes.assume("in the search for a size, flow grows with capacity; head, head loss and units stay as they are.")
+    notes.assume(
+        "in the search for a size, each unit and the intake grow with capacity; the head, its loss, the number of "
+        "units, their start costs and the licence stay as they are."
+    )
     for key, value, least, most in zip(("capacity_mw", "area_m2"), centre, low, high):
         if least < most and np.isclose(value, [least, most]).any():
             notes.warn(f"the best {key} is at its bound of {value:,.10g}, so a better design may lie beyond it.")

@@ -1,4 +1,4 @@
-"""The commands that judge an investment: appraise, climate and portfolio."""
+"""The commands that judge an investment: appraise, calibrate, climate and portfolio."""
 
 from collections.abc import Callable
 from functools import partial
@@ -16,6 +16,7 @@ from forecast.report.wording import chance, number, percent, rounded, spaced
 
 _MOST_PROJECTS_PAIRED = 6
 _LOWER_IS_BETTER = ("payback_years", "lcoe_per_mwh")
+_METERED = ("days", "modelled_mwh", "metered_mwh")
 _SPREADS: tuple[tuple[str, str, Callable[[Any], str]], ...] = (
     ("NPV", "npv", number),
     ("IRR", "irr", percent),
@@ -48,6 +49,23 @@ def appraise(
     """Feasibility of a project and of each of its variants."""
     job = partial(forecast.appraise, project, sample_days=sample_days, optimise=optimise, **shared)
     perform(job, show_appraisal, out, as_json, folder=True)
+
+
+@app.command(epilog=example("calibrate plant.toml --out calibrated.toml"))
+def calibrate(
+    project: o.ProjectPath,
+    out: Annotated[Path | None, o.text("--out", "FILE.toml", "The calibrated project; a page goes beside it.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Fit a plant's efficiency curve and availability to its meter.
+
+    PROJECT needs [plant.metered], and a [plant.inflow] of the same dates.
+    """
+    if out is not None:
+        from forecast.report.saving import check_project_name
+
+        check_project_name(out)
+    perform(partial(forecast.calibrate, project), _show_calibration, out, as_json, folder=False)
 
 
 @app.command(epilog=example("climate statements.csv"))
@@ -151,6 +169,12 @@ def show_appraisal(result: "forecast.Appraisal") -> None:
         ["", "P50", "P75", "P90", "P99"],
         [[spaced(span), *map(number, row.values())] for span, row in best["energy_exceedance_mwh"].items()],
     )
+    if result.metered is not None:
+        rows = [
+            [one["name"], *(number(one[key]) for key in _METERED), percent(one["error"], signed=True)]
+            for one in result.metered["plants"]
+        ]
+        table("The model beside the meter", ["", "days", "modelled MWh", "metered MWh", "error"], rows)
     facts("Risk and margins", _risks(best, money))
     rows = [
         [
@@ -215,6 +239,24 @@ def _risks(one: dict[str, Any], money: str) -> list[tuple[str, str]]:
     if design := one.get("design"):
         rows += [(f"Design: {key}", rounded(value, 4)) for key, value in design.items()]
     return rows
+
+
+def _show_calibration(result: "forecast.Calibration") -> None:
+    def errors(row: dict[str, Any]) -> list[str]:
+        return [percent(row[key], signed=True) for key in ("error_before", "error_after")]
+
+    title = f"{result.project.name}: energy over metered, less 1, on periods left out of the fit"
+    rows = [[plant["name"], *errors(plant), percent(plant["availability"])] for plant in result.plants]
+    rows += [["all", *errors(result.figures()), ""]] * (len(rows) > 1)
+    table(title, ["", "before", "after", "availability"], rows)
+    rows = [
+        [f"{row['plant']}, {row['start']:%Y-%m-%d} to {row['end']:%Y-%m-%d}", number(row["metered_mwh"]), *errors(row)]
+        for row in result.blocks.to_dict("records")
+    ]
+    table("Each block, beside a fit to the others", ["", "metered MWh", "before", "after"], rows)
+    states = list(dict.fromkeys(state for plant in result.plants for state in plant["hours"]))
+    rows = [[plant["name"], *(number(plant["hours"].get(state, 0)) for state in states)] for plant in result.plants]
+    table("Metered hours", ["", *states], rows)
 
 
 def _show_climate(result: "forecast.Climate") -> None:

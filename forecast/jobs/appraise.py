@@ -8,6 +8,7 @@ from typing import Any, TypeVar, Unpack
 import numpy as np
 import pandas as pd
 
+from forecast.appraisal.calibration.comparison import beside_meter
 from forecast.appraisal.case import BaseCase, VariantInputs
 from forecast.appraisal.findings import Findings, findings
 from forecast.appraisal.history import History
@@ -52,6 +53,9 @@ class Appraisal(Result):
         The flow duration curve of each of the first variant's inflows, in m³/s.
     sizes : pandas.DataFrame or None
         With `optimise`, the designs that were tried, the best first.
+    metered : dict or None
+        With [plant.metered]: `modelled_mwh` and `metered_mwh` in the metered `days`, their `error` (the first over the
+        second, less 1), and the same for each of the `plants`. It is of the project's own plants, not a variant's.
     """
 
     name: str
@@ -66,6 +70,7 @@ class Appraisal(Result):
     correlations: pd.DataFrame | None
     flow_duration: pd.DataFrame | None
     sizes: pd.DataFrame | None
+    metered: dict[str, Any] | None = None
 
     @property
     def best(self) -> dict[str, Any]:
@@ -75,6 +80,7 @@ class Appraisal(Result):
     def figures(self) -> dict[str, Any]:
         compared = {"resources": self.resources, "correlations": self.correlations}
         found = {"name": self.name, "currency": self.currency, "variants": self.variants, "best": self.best["name"]}
+        found |= {"metered": self.metered} if self.metered else {}
         return found | {name: table.to_dict("records") for name, table in compared.items() if table is not None}
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -189,6 +195,7 @@ def assemble(
         correlations=history.correlations,
         flow_duration=duration,
         sizes=sizes,
+        metered=beside_meter(project, notes),
         notes=notes,
         inputs=project.fingerprints(),
         seed=seed,

@@ -26,14 +26,20 @@ _EDITOR_MARKS = (("\r\n", "\n"), ("\r", "\n"), ("\ufeff", ""), ("=\u00a0", "= ")
 _ALTERNATIVES = {"file": "data", "data": "file"}
 
 
-def parse_toml(text: str) -> Document:
-    """The keys of a project file, whatever editor saved it."""
+def standard_toml(text: str) -> str:
+    """A project file's text without the marks that editors leave, and with forward slashes in its paths."""
     # A Windows path in double quotes would be read as escapes: "data\new.csv" holds a line break.
     text = re.sub(_FILE_KEY, lambda found: re.sub(r"\\\\?", "/", found[0]), text)
     for mark, meant in _EDITOR_MARKS:
         text = text.replace(mark, meant)
+    return text.rstrip("\x1a")
+
+
+def parse_toml(text: str) -> Document:
+    """The keys of a project file, whatever editor saved it."""
+    text = standard_toml(text)
     try:
-        return tomllib.loads(text.rstrip("\x1a"))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         number = re.search(r"line (\d+)", str(error))
         line = f" in `{text.split(chr(10))[int(number[1]) - 1].strip()[:80]}`" if number else ""

@@ -35,7 +35,8 @@ def save(result: Result, out: PathLike) -> list[Path]:
     result : Result
         What a job returned.
     out : str or path
-        A folder; or, for a job with one table (`result.one_file`), a .csv, .xlsx or .parquet file.
+        A folder; or, for a job with one table (`result.one_file`), a .csv, .xlsx or .parquet file; for a
+        calibration, a .toml file.
 
     Returns
     -------
@@ -70,7 +71,10 @@ def _all_tables(result: Result) -> dict[str, bytes]:
 
 
 def _one_table(result: Result, path: Path) -> dict[str, bytes]:
-    """Nothing, if the job itself has streamed its rows to that file."""
+    """Or a calibration's project file. Nothing, if the job itself has streamed its rows to that file."""
+    if to_toml := getattr(result, "to_toml", None):
+        check_project_name(path)
+        return {path.name: to_toml(path.parent).encode()}
     written = getattr(result, "written", None)
     tables = result.tables()
     if written is not None and written.resolve() == path.resolve():
@@ -78,6 +82,12 @@ def _one_table(result: Result, path: Path) -> dict[str, bytes]:
     if not tables:
         raise InputError(f"{path}: the table was not kept. Run the job again with out= set to this file.")
     return {path.name: table_bytes(next(iter(tables.values())), path)}
+
+
+def check_project_name(path: Path) -> None:
+    """Refuse to write a project under a name that another kind of file has, such as the meter's."""
+    if path.suffix.lower() != ".toml":
+        raise InputError(f"{path} is to be a project file. Give a name that ends in .toml.")
 
 
 def _reports(result: Result, beside: list[str]) -> dict[str, bytes]:

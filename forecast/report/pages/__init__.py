@@ -8,6 +8,7 @@ from forecast.report.parts import Page
 _MODULES = {
     "Appraisal": "appraisal",
     "Backtest": "backtest",
+    "Calibration": "calibration",
     "Dispatch": "dispatch",
     "Evaluation": "evaluation",
     "Inflow": "inflow",

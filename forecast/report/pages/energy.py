@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from forecast.project.schema.plant import Hydro
 from forecast.report import charts
 from forecast.report.charts import MAIN, WATER
 from forecast.report.pages.value import of_best
 from forecast.report.parts import Chart, Section, Table
-from forecast.report.wording import capitalised, number, percent, rounded, series_name, unit_of
+from forecast.report.wording import capitalised, counted, exists, number, percent, rounded, series_name, unit_of
 
 if TYPE_CHECKING:
     from forecast.jobs.appraise import Appraisal
@@ -30,23 +31,42 @@ def energy_section(result: "Appraisal") -> Section:
     """The exceedance levels of energy, the flow duration curve, and the record beside the simulation."""
     levels = result.best["energy_exceedance_mwh"]
     mean = result.best["energy_mwh"]["mean"]
-    capacities = [plant.capacity_mw for plant in result.base_cases[result.best["name"]].file.plant]
+    plants = result.base_cases[result.best["name"]].file.plant
+    capacities = [plant.capacity_mw for plant in plants if plant.kind != "lake"]
     known = [capacity for capacity in capacities if capacity]
     factor = f", a capacity factor of {percent(mean / 8766 / sum(known))}" if len(known) == len(capacities) else ""
     lead = f"Over its life the project sells {number(mean)} MWh a year on average{factor}."
     if levels["one_year"]["p90"] < levels["one_year"]["p50"]:
         lead += f" The P90 of a single year is {number(levels['one_year']['p90'])} MWh."
+    if result.metered and exists(error := result.metered["error"]):
+        lead += (
+            f" In {counted(round(result.metered['days']), 'metered day')} the model makes {percent(abs(error))} "
+            f"{'more' if error >= 0 else 'less'} than the meter shows."
+        )
     caption = "Where output changes with age or with the scheme, these are the first year and the first ten."
     spans = {"one_year": "In one year", "ten_years": "Mean of ten years"}
     rows = [[spans[span], *map(number, row.values())] for span, row in levels.items()]
     table = Table("Energy sold, MWh a year", ["", *(level.upper() for level in levels["one_year"])], rows, caption)
     duration = None if result.flow_duration is None else _duration(result, result.flow_duration)
     record = record_table(result.resources)
-    return Section(
-        "Energy",
-        lead,
-        [table, _years(result, half=duration is not None), duration, record, pairs_table(result.correlations)],
-    )
+    years = _years(result, half=duration is not None)
+    return Section("Energy", lead, [table, _metered(result), years, duration, record, pairs_table(result.correlations)])
+
+
+def _metered(result: "Appraisal") -> Table | None:
+    if result.metered is None:
+        return None
+    plants = result.metered["plants"]
+    columns = {
+        "Plant": [plant["name"] for plant in plants],
+        "Metered days": [number(plant["days"]) for plant in plants],
+        "Modelled, MWh": [number(plant["modelled_mwh"]) for plant in plants],
+        "Metered, MWh": [number(plant["metered_mwh"]) for plant in plants],
+        "Error": [percent(plant["error"], signed=True) for plant in plants],
+    }
+    caption = "On the inflow of those days, with perfect foresight, after availability and losses."
+    caption += " It is the project's own plant, and not a variant's." * (len(result.variants) > 1)
+    return Table.of("The model beside the meter", columns, caption)
 
 
 def _years(result: "Appraisal", half: bool) -> Chart:
@@ -63,7 +83,7 @@ def _years(result: "Appraisal", half: bool) -> Chart:
 
 def _duration(result: "Appraisal", curves: pd.DataFrame) -> Chart:
     flows = curves.drop(columns="exceeded_pct")
-    plants = [one for one in result.base_cases[result.best["name"]].file.plant if one.kind == "hydro"]
+    plants = [one for one in result.base_cases[result.best["name"]].file.plant if isinstance(one, Hydro)]
     colours = (WATER, MAIN, charts.OTHER, charts.LIGHT)
     top = flows[curves["exceeded_pct"] >= 2].max().max()
     marks = []
@@ -73,8 +93,10 @@ def _duration(result: "Appraisal", curves: pd.DataFrame) -> Chart:
     ]
     caption = "Each plant's own inflow, without that from the plant above."
     if len(plants) == 1 == len(traces):
-        full = plants[0].max_flow_m3s
-        needed = full + np.mean(plants[0].ecological_flow_m3s) + np.mean(plants[0].withdrawal_m3s)
+        plant = plants[0]
+        full = plant.design_flow_m3s
+        taken = (full + np.mean(plant.withdrawal_m3s)) / max(1 - plant.ecological_share, 1e-9)
+        needed = taken + np.mean(plant.ecological_flow_m3s)
         share = np.interp(-needed, -flows.iloc[:, 0], curves["exceeded_pct"], left=0, right=100) / 100
         top = max(top, 1.1 * full)
         marks = [charts.rule(y=full, label=f"design flow, {rounded(full)} m³/s")]

@@ -172,7 +172,7 @@ def single_inputs(cases: Cases) -> Blocks:
                 "MWh",
                 _first_energy,
                 _AMOUNT,
-                note="Later years follow it, by the profile under Yearly inputs.",
+                note="After plant.availability. Later years follow it, by the profile under Yearly inputs.",
             ),
             given("energy_loss", "Lost before the meter", "%", "file.finance.energy_loss", _SHARE),
             *market * cases.market,
