@@ -125,6 +125,7 @@ FORMS = {
     "daily meter": lambda flow, meter: plant(flow, meter.resample("D").mean()),
     "monthly energy": lambda flow, meter: plant(flow, meter.resample("MS").sum().rename("energy_mwh")),
     "kW with gaps": lambda flow, meter: plant(flow, gaps(1000 * meter).rename("power_kw")),
+    "a register of kWh": lambda flow, meter: plant(flow, (1000 * meter).shift(fill_value=0).cumsum()),
     "ecological flow": lambda flow, meter: plant(flow + 1, meter, ecological_flow_m3s=1),
     "named turbine": lambda flow, meter: plant(flow, meter, efficiency="francis"),
     "capacity reached too soon": lambda flow, meter: plant(flow, meter, capacity_mw=8.1),
@@ -166,7 +167,7 @@ def test_a_loss_before_the_meter_is_not_counted_twice():
     [
         (lambda one, meter: one | {"metered": None}, "plant.metered is missing"),
         (lambda one, meter: one | {"inflow": None, "level": one["inflow"], "reservoir": LAKE}, "a fit is circular"),
-        (lambda one, meter: one | {"metered": {"data": 1000 * meter}}, "Set plant.metered.unit"),
+        (lambda one, meter: one | {"metered": {"data": meter.mask(HOURS.year == 2022, 9 * meter)}}, "Set plant.metered.unit"),
         (lambda one, meter: one | {"metered": {"data": meter / 1000}}, "No efficiency explains"),
         (lambda one, meter: one | {"metered": {"data": meter[:500]}}, "shares 21 days"),
         (lambda one, meter: one | {"metered": {"data": meter.shift(900, "D")}}, "share no time"),

@@ -15,6 +15,7 @@ from forecast.project.loading import Project
 from forecast.project.payments import energy_scheme, idle_reason, payment, start_cost_per_mw
 from forecast.project.schema.plant import Hydro
 from forecast.project.site import Site, build_site
+from forecast.project.ungauged.logs import read_meter
 from forecast.scenarios.long_term.record_years import LONG_GAP, RecordYears, to_hours
 from forecast.timegrid import DAY, HOUR, MONTH, at_step, by_utc_hour, describe_step, fill_short_gaps, run_lengths
 
@@ -87,7 +88,7 @@ def metered_record(project: Project, notes: Notes) -> MeteredRecord:
     sections = _metered_sections(project, notes)
     site = build_site(project, notes)
     inflows = project.inflows(notes)
-    readings = {one.name: project.read(one.metered, "plant.metered", "power", notes) for one in sections if one.metered}
+    readings = {one.name: read_meter(project, one, notes) for one in sections}
     flow, measured = _hourly_flow(project, inflows, notes)
     power = pd.DataFrame({one.name: _hourly_output(project, one, readings[one.name], notes) for one in sections})
     power = power.reindex(flow.index).where(measured, axis=0)
