@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
 from forecast.dispatch.dynamic_programming.decomposition import search
 from forecast.dispatch.dynamic_programming.terminal_value import at_mean_price, look_ahead_days
 from forecast.dispatch.problem import Problem
 from forecast.dispatch.schedule import Schedule
+from forecast.dispatch.verification.check import breaches, describe, merged
 from forecast.finance.schemes import Output, Payment
 from forecast.notes import Notes
 from forecast.plants.hydro_plant import HydroPlant
@@ -22,8 +24,6 @@ _EFFORT = 1.25
 _CASCADE_ROUNDS = 2
 _PIECE_HOURS = 12_000
 _FLOW_POINTS = 101
-_RULES = ("min_release_m3s", "seasonal levels", "ramp limits")
-_ROUNDING_M3 = 1.0
 
 
 def always_available(site: Site) -> Site:
@@ -46,21 +46,27 @@ def record_problem(site: Site, flow: RecordYears, market_price: np.ndarray, paym
     return replace(problem, terminal_value=at_mean_price(problem))
 
 
-def in_pieces(site: Site, whole: Problem) -> Iterator[Schedule]:
+def in_pieces(site: Site, whole: Problem, times: pd.DatetimeIndex, notes: Notes | None = None) -> Iterator[Schedule]:
     """A long horizon with perfect foresight, in pieces that fit in memory.
 
-    Each looks so far beyond its end that the cut does not show.
+    Each looks so far beyond its end that the cut does not show. Each is checked, and one warning has all rules that
+    give way.
     """
     days = look_ahead_days(site.plants, whole.inflow_m3s.sum(axis=0).mean())
     length = whole.length if days >= 365 else _PIECE_HOURS
     state = whole.start
+    broken = []
     for first in range(0, whole.length, length):
         piece = replace(whole.window(slice(first, first + length + 24 * days)), start=state)
         if first + piece.length < whole.length:
             piece = replace(piece, end_volume_m3=None, terminal_value=at_mean_price(piece))
         schedule = search(piece, _EFFORT, _CASCADE_ROUNDS)
         state = schedule.state_after(min(length, piece.length))
-        yield schedule.window(slice(length))
+        kept = Schedule(replace(piece.window(slice(length)), end_volume_m3=None), schedule.steps[:, :length])
+        broken += breaches(kept, times[first:], site.zone)
+        yield kept
+    if broken and notes is not None:
+        notes.warn(f"on the recorded flow, {'; '.join(map(describe, merged(broken)))}. No penalty is counted for that.")
 
 
 def dispatch_record(
@@ -68,37 +74,11 @@ def dispatch_record(
 ) -> Output:
     """[plant, recorded year] with perfect foresight, when an hour's market price is `level` times its `shape`."""
     parts = []
-    broken = []
-    for schedule in in_pieces(site, record_problem(site, flow, level * shape, payment)):
+    for schedule in in_pieces(site, record_problem(site, flow, level * shape, payment), flow.hourly.index, notes):
         parts.append([schedule.power_mw, schedule.steps["turbine_m3s"] * 3600, schedule.steps["start_cost"]])
-        broken.append(_broken_rules(schedule))
-    if notes is not None:
-        _warn_of_broken_rules(site, flow, np.concatenate(broken, axis=2), notes)
     power, water, start_costs = np.concatenate(parts, axis=2)
     hourly = (power, power * shape, water, start_costs)
     return Output(*(np.array([flow.yearly_sums(own) for own in values]) for values in hourly))
-
-
-def _broken_rules(schedule: Schedule) -> np.ndarray:
-    """[rule, plant, step]: whether each of `_RULES` is broken."""
-    steps = schedule.steps
-    volume = steps["volume_m3"]
-    licence = schedule.problem.licence
-    off_level_m3 = (
-        0 * volume if licence is None else np.abs(volume - volume.clip(licence.lowest_m3, licence.highest_m3))
-    )
-    return np.array([3600 * steps["shortfall_m3s"], off_level_m3, 3600 * steps["off_ramp_m3s"]]) > _ROUNDING_M3
-
-
-def _warn_of_broken_rules(site: Site, flow: RecordYears, broken: np.ndarray, notes: Notes) -> None:
-    for rule, by_plant in zip(_RULES, broken):
-        for plant, hours in zip(site.plants, by_plant):
-            if hours.any():
-                notes.warn(
-                    f"{plant.name} does not keep its {rule} in {hours.sum():,} hours of the record, in "
-                    f"{len(np.unique(flow.year[hours]))} of its {len(flow.starts)} years, first on "
-                    f"{flow.hourly.index[hours.argmax()]:%Y-%m-%d}. No penalty is counted for that."
-                )
 
 
 def after_outages(site: Site, by_plant: Output) -> Output:

@@ -14,6 +14,7 @@ from forecast.dispatch.problem import Problem
 from forecast.dispatch.schedule import Schedule
 from forecast.errors import InputError, located
 from forecast.notes import Notes
+from forecast.operations.checks import check_backtest
 from forecast.operations.forecasters import each_series, hidden_from, project_model, series_key
 from forecast.operations.forecasts import HORIZON_DAYS, forecast_readings, obstacle
 from forecast.operations.records import on_times, records
@@ -156,6 +157,7 @@ def backtest(
         "bids close at noon the day before. Each hour is planned anew, and the governor sees that hour's own inflow."
     )
     notes.assume("perfect foresight ends at end_level_m, or at the backtest's own last level where that is lower.")
+    check_backtest(rules, times, zone, notes)
     _warn_of_water_left(rules, loaded.file.currency, notes)
     if (gained := -rules["headrace"].imbalance_costs.sum()) > 0:
         notes.warn(

@@ -13,8 +13,10 @@ from forecast.dispatch.market.bidding import Auction, bid
 from forecast.dispatch.perfect_foresight import load_compiled, optimise
 from forecast.dispatch.problem import Problem, State
 from forecast.dispatch.schedule import Schedule
+from forecast.dispatch.verification.check import check_schedule
 from forecast.errors import InputError, located
 from forecast.notes import Notes
+from forecast.operations.checks import as_asked, note_end_levels
 from forecast.operations.forecasts import Forecasts, delivery_day, forecast_readings, forecasts
 from forecast.operations.records import records
 from forecast.operations.sales import Sales, committed, read_sold, sales_input
@@ -224,6 +226,7 @@ def plan_dispatch(
 
 
 def _result(project: Project, schedule: Schedule, times: pd.DatetimeIndex, notes: Notes, **rest: Any) -> Dispatch:
+    check_schedule(schedule, times, project.file.timezone, notes)
     return Dispatch(
         name=project.file.name,
         currency=project.file.currency,
@@ -245,12 +248,15 @@ def _with_perfect_foresight(
     problem = known.problem(project, site, notes)
     load_compiled()
     began = time.perf_counter()
+    problem = site.to_end_levels(replace(problem, start=state))
     with located(project.where):
-        best = optimise(site.to_end_levels(replace(problem, start=state)))
+        best = optimise(problem)
+    schedule = as_asked(best.schedule, problem)
+    note_end_levels(schedule, project.file.currency, notes)
     notes.assume("prices and inflow are taken as known in advance (perfect foresight), which no operator can match.")
     return _result(
         project,
-        best.schedule,
+        schedule,
         known.times,
         notes,
         mode="hindsight",

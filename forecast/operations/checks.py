@@ -35,10 +35,12 @@ def note_end_levels(schedule: Schedule, currency: str, notes: Notes) -> None:
         notes.assume(f"{plant.name} is to end no lower than {least_m:g} m: {source}.")
         if end_m < start_m - _LOWER_M:
             used_m3 = volumes_m3[0] - volumes_m3[2]
-            notes.warn(
-                f"{plant.name} ends at {round(end_m, 3):g} m, below the {start_m:g} m at which it starts, so the "
-                f"revenue includes {used_m3:,.0f} m³ of stored water: about "
-                f"{used_m3 * mean_earnings_per_m3(problem)[index]:,.0f} {currency} at the mean price."
+            worth = used_m3 * mean_earnings_per_m3(problem)[index]
+            say = notes.warn if worth > 0.01 * abs(schedule.revenue) else notes.assume
+            say(
+                f"{plant.name} ends at {round(end_m, 3):g} m, below the {round(start_m, 3):g} m at which it starts, "
+                f"so the revenue includes {used_m3:,.0f} m³ of stored water: about {worth:,.0f} {currency} at the "
+                "mean price."
             )
 
 
@@ -46,7 +48,9 @@ def check_backtest(rules: Mapping[str, Schedule], times: pd.DatetimeIndex, zone:
     """Every way of operating but run of river, which is another plant: one with no storage."""
     prefixes = {"headrace": "", "hindsight": "with perfect foresight, "}
     for rule in sorted(rules.keys() - {"run_of_river"}, key=lambda name: (name not in prefixes, name)):
-        check_schedule(rules[rule], times, zone, notes, prefixes.get(rule, f"under the rule {rule.replace('_', ' ')}, "))
+        check_schedule(
+            rules[rule], times, zone, notes, prefixes.get(rule, f"under the rule {rule.replace('_', ' ')}, ")
+        )
     problem = rules["headrace"].problem
     if problem.licence is not None or any(plant.has_release_ramp for plant in problem.plants):
         notes.assume(

@@ -68,7 +68,7 @@ class MeteredRecord:
         """By plant, the steps of its dispatch with perfect foresight when it is always available."""
         site = build_site(project, Notes())
         whole = record_problem(site, self.flow, self.price, self.payment)
-        steps = np.hstack([schedule.steps for schedule in in_pieces(site, whole)])
+        steps = np.hstack([schedule.steps for schedule in in_pieces(site, whole, self.times)])
         return {section.name: own for section, own in zip(site.sections, steps)}
 
     def modelled_mw(self, project: Project) -> dict[str, np.ndarray]:

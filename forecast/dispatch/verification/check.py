@@ -84,4 +84,6 @@ def describe(breach: Breach) -> str:
     rule = f"{breach.plant} breaks {breach.key}"
     if len(excess) == 1:
         return f"{rule} at {first} ({excess.index.tz}): {how} by {most}"
-    return f"{rule} in {len(excess):,} steps from {first} to {last} ({excess.index.tz}): {how} by up to {most}, at {worst}"
+    return (
+        f"{rule} in {len(excess):,} steps from {first} to {last} ({excess.index.tz}): {how} by up to {most}, at {worst}"
+    )
