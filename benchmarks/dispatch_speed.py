@@ -88,7 +88,7 @@ def bids_over(problem, count):
     )
 
 
-load_compiled()
+load_compiled(problem_of("flood"))
 for case in ("constant-efficiency", "negative-prices", "low-head", "flood", "drought", "year"):
     problem = problem_of(case)
     (_, own), (peer_revenue, peer), (bare_revenue, bare) = (

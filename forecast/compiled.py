@@ -4,20 +4,19 @@ import hashlib
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, update_wrapper
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.extending import register_jitable
+from numba.extending import overload, typeof_impl
 
-# Fast maths without "nnan" and "ninf": the loops use both as markers. Numba compiles a shared function once for each
-# set of options among its callers, so all have the same.
+# Fast maths without "nnan" and "ninf": the loops use both as markers.
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "nsz", "arcp", "reassoc"},
     "error_model": "numpy",
     "nogil": True,
-    "forceinline": True,
+    "no_cfunc_wrapper": True,
 }
 _PACKAGE = Path(__file__).parent
 
@@ -37,12 +36,48 @@ def compiled(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile into each compiled caller, which then pays only for the results that it uses. Python runs it as it is."""
-    return register_jitable(**_OPTIONS)(function)
+    return _Kernel(function, forceinline=True)
 
 
 def called(function: Callable[..., Any]) -> Any:
-    """As `inlined`, but left as a call: for a long path that most plants never take."""
-    return register_jitable(**_OPTIONS | {"forceinline": False})(function)
+    """As `inlined`, but left as a call: for a long path that is seldom taken."""
+    return _Kernel(function, forceinline=False)
+
+
+def only_with(field: str, like: Any) -> Callable[[Callable[..., Any]], Any]:
+    """As `called`, for a function that is compiled only if its first argument, a record, has this field.
+
+    For other records it must never be reached, and costs no time: `like`, of its result's type, stands for it.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        kernel = called(function)
+
+        @overload(function, jit_options=_OPTIONS | {"forceinline": True}, strict=False)
+        def choose(*types: Any) -> Callable[..., Any]:
+            return (lambda *arguments: kernel(*arguments)) if field in types[0].fields else (lambda *arguments: like)
+
+        return function
+
+    return decorate
+
+
+class _Kernel:
+    """A function that compiled code calls.
+
+    Unlike Numba's `register_jitable`, it is compiled once for its argument types, whatever its callers' options.
+    """
+
+    def __init__(self, function: Callable[..., Any], *, forceinline: bool) -> None:
+        update_wrapper(self, function)
+        self.function = function
+        self.dispatcher = numba.njit(no_cpython_wrapper=True, forceinline=forceinline, **_OPTIONS)(function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
+
+
+typeof_impl.register(_Kernel, lambda kernel, _: numba.typeof(kernel.dispatcher))
 
 
 @cache

@@ -39,14 +39,19 @@ def best_schedule(problem: Problem) -> Schedule:
     return _solve(problem, 2)[1]
 
 
+def load_compiled(problem: Problem) -> None:
+    """Solve a toy, so that the time reported for the real problem is not that of compiling or loading its loops."""
+    _solve_toy(problem.plants[0].is_plain)
+
+
 @cache
-def load_compiled() -> None:
-    """Solve a toy, so that the time reported for a real problem is not that of compiling or loading the loops."""
+def _solve_toy(is_plain: bool) -> None:
     toy = HydroPlant("toy", 1, 10, 10, ((0, 0.9), (1, 0.9)), reservoir=Reservoir.of_area(1e4, 0, 1))
     ones = np.ones((1, 3))
     start = State.at_rest(np.array([5e3]))
     for _ in tracked([0], "Loading the optimiser"):
-        optimise(Problem((toy,), 1.0, ones, ones, 0 * ones, 0 * ones, ones, start, start.volume_m3))
+        plants = (toy if is_plain else toy.under_rules,)
+        optimise(Problem(plants, 1.0, ones, ones, 0 * ones, 0 * ones, ones, start, start.volume_m3))
 
 
 def _solve(problem: Problem, rounds: int) -> tuple[Schedule, Schedule, list[np.ndarray]]:

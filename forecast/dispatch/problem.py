@@ -103,6 +103,11 @@ class Problem:
     connection: Connection | None = None
     soft_end: frozenset[str] = frozenset()
 
+    def __post_init__(self) -> None:
+        # Where one plant needs the code for every rule, all use it, so that nothing is compiled twice.
+        if self.licence or self.connection or not all(plant.is_plain for plant in self.plants):
+            object.__setattr__(self, "plants", tuple(plant.under_rules for plant in self.plants))
+
     @property
     def length(self) -> int:
         """The number of steps."""

@@ -4,13 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forecast.compiled import called, compiled, inlined
+from forecast.compiled import compiled, inlined
 from forecast.dispatch.objective import stage_value, terms_at, value_of_volume
 from forecast.dispatch.problem import Problem
 from forecast.dispatch.schedule import record
 from forecast.plants.flow_limits import fastest_outflow_m3s, intake_for, intake_range
-from forecast.plants.generation import Parameters
-from forecast.plants.hydro import Conditions, Controls, PlantState, diversions, outflow_to_reach, state_after, step
+from forecast.plants.generation import Parameters, for_rules
+from forecast.plants.hydro import (
+    STOPPED,
+    Conditions,
+    Controls,
+    PlantState,
+    diversions,
+    outflow_to_reach,
+    state_after,
+    step,
+)
 from forecast.plants.partials import CANAL, CONSTANT, GATE, INFLOW, INTAKE, VOLUME, Partials, add_partials
 from forecast.plants.storage_limits import most_outflow_m3s, needed_by_inflow, needed_outflow_m3s
 
@@ -65,6 +74,9 @@ class Projection(NamedTuple):
     intake_by_export: float
 
 
+_NO_FLOW = Projection(STOPPED, CONSTANT, CONSTANT, 0.0)
+
+
 @inlined
 def project(
     plant: Parameters, conditions: Conditions, state: PlantState, set_point: Controls, catches_spill: bool
@@ -102,7 +114,7 @@ def project(
     return found
 
 
-@called
+@for_rules(like=(0.0, CONSTANT))
 def _sparing_licence(
     plant: Parameters,
     conditions: Conditions,
@@ -121,7 +133,7 @@ def _sparing_licence(
     return (spare / later_share, add_partials(CONSTANT, 1 / later_share, d_spare)) if spare > 0 else (0.0, CONSTANT)
 
 
-@called
+@for_rules(like=_NO_FLOW)
 def _within_export(
     plant: Parameters, conditions: Conditions, state: PlantState, given: Projection, gate_m3s: float, least: float
 ) -> Projection:
@@ -137,7 +149,7 @@ def _within_export(
     return Projection(lowered, add_partials(INTAKE, -1 / d_power.intake, d_power), CONSTANT, 1 / d_power.intake)
 
 
-@called
+@for_rules(like=_NO_FLOW)
 def _with_gate(
     plant: Parameters,
     conditions: Conditions,

@@ -183,9 +183,9 @@ def plan_dispatch(
         paths = covering_day(paths, scenarios, delivery, site.zone, moment, keep_lead_in=sales is not None)
         trading = Trading.of(loaded, site, day_start(delivery, site.zone), notes)
 
-    load_compiled()
-    began = time.perf_counter()
     times = paths.times
+    load_compiled(trading.base_problem(times, times[1] - times[0]))
+    began = time.perf_counter()
     steps = slice(*times.searchsorted([day_start(delivery, site.zone), day_start(delivery + DAY, site.zone)]))
     problems = _scenario_problems(trading, state, paths, notes)
     if sold is not None and sales is not None:
@@ -246,7 +246,7 @@ def _with_perfect_foresight(
 ) -> Dispatch:
     known = records(project, notes, start, end)
     problem = known.problem(project, site, notes)
-    load_compiled()
+    load_compiled(problem)
     began = time.perf_counter()
     problem = site.to_end_levels(replace(problem, start=state))
     with located(project.where):

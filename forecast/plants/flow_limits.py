@@ -3,7 +3,7 @@
 import numpy as np
 
 from forecast.compiled import called, inlined
-from forecast.plants.generation import Parameters, load_range, units_beyond
+from forecast.plants.generation import Parameters, for_rules, load_range, units_beyond
 from forecast.plants.hydro import (
     OVERFLOW_M3S,
     TOLERANCE_M3S,
@@ -39,7 +39,7 @@ def intake_range(
     return _within_ramps(plant, conditions, state, commitment, relief_m3s, least, most, d_most)
 
 
-@called
+@for_rules(like=(0.0, CONSTANT, 0.0, CONSTANT))
 def _within_ramps(
     plant: Parameters,
     conditions: Conditions,
@@ -95,7 +95,7 @@ def slowest_controls(plant: Parameters, conditions: Conditions, state: PlantStat
     return slowest
 
 
-@called
+@for_rules(like=True)
 def can_ramp_down(plant: Parameters, conditions: np.ndarray, state: PlantState, relief_m3s: float) -> bool:
     """Whether the water lasts for the fastest ramp down from `state`, with this relief in its first step."""
     for t in range(len(conditions)):
@@ -119,7 +119,7 @@ def can_ramp_down(plant: Parameters, conditions: np.ndarray, state: PlantState, 
     return True
 
 
-@called
+@for_rules(like=0.0)
 def least_relief_m3s(plant: Parameters, conditions: np.ndarray, state: PlantState) -> float:
     """The least by which the flows must now fall faster than their ramp limits, for the water to last.
 
@@ -160,7 +160,7 @@ def intake_for(
     return flow, d_generation
 
 
-@called
+@for_rules(like=0.0)
 def intake_at_least_head(plant: Parameters, conditions: Conditions, state: PlantState, commitment: float) -> float:
     """The most intake that leaves these units their least head, by bisection; NaN if all does, or none."""
     low, high = load_range(plant, commitment)

@@ -4,17 +4,20 @@ Commitments are numbered from 0, all stopped, to the one of all units. For equal
 `plants.units` builds the tables that are read here.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from forecast.compiled import called, compiled, inlined
+from forecast.compiled import called, compiled, inlined, only_with
 from forecast.plants.records import interpolate, interpolate_rows
 
 # ρ g / 10⁶, with ρ = 1000 kg/m³ and g = 9.81 m/s²: the MW of 1 m³/s falling 1 m.
 MW_PER_M3S_M = 9.81e-3
 # A plant as compiled code takes it: one record, with the fields that `HydroPlant.parameters` names.
 Parameters = Any
+# The decorator of what only a plant that is not `HydroPlant.is_plain` needs, so that the others do not compile it.
+for_rules = partial(only_with, "has_rules")
 # The columns of `plant.commitments`. The mask has a bit for each running unit.
 LEAST, MOST, COUNT, MASK = range(4)
 # The columns of `plant.units` after LEAST and MOST. The rows are those of its curve; none means the hill chart.
@@ -74,7 +77,7 @@ def _hydraulic(
     return power, power_by_flow, MW_PER_M3S_M * (efficiency + by_head * head_m) * flow_m3s
 
 
-@called
+@for_rules(like=(0.0, 0.0, 0.0))
 def _tabled_generation(
     plant: Parameters, commitment: float, turbine_m3s: float, head_m: float
 ) -> tuple[float, float, float]:

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forecast.compiled import called, inlined
-from forecast.plants.generation import Parameters, generation, load_range, tally, units_beyond
+from forecast.compiled import inlined
+from forecast.plants.generation import Parameters, for_rules, generation, load_range, tally, units_beyond
 from forecast.plants.partials import (
     CANAL,
     CONSTANT,
@@ -83,6 +83,9 @@ class Controls(NamedTuple):
     gate_m3s: float
     commitment: float
     relief_m3s: float  # how much faster than their ramp limits the flows may fall, where the water does not last
+
+
+STOPPED = Controls(0.0, 0.0, 0.0, 0.0)
 
 
 class Step(NamedTuple):
@@ -304,7 +307,7 @@ def _overflows(plant: Parameters, conditions: Conditions, unspilled_m3: float, k
     return kept_m3 >= plant.storage_m3 and unspilled_m3 - kept_m3 > OVERFLOW_M3S * conditions.seconds
 
 
-@called
+@for_rules(like=(0.0, CONSTANT))
 def _after_licence(
     plant: Parameters,
     conditions: Conditions,
@@ -334,7 +337,7 @@ def _after_licence(
     return kept_m3, d_kept
 
 
-@called
+@for_rules(like=(0.0, 0.0))
 def take_from_canal(
     plant: Parameters, conditions: Conditions, wished: float, arriving_m3s: float, static_head_m: float
 ) -> tuple[float, float]:
@@ -388,7 +391,7 @@ def _impossible(
     return found, d_found
 
 
-@called
+@for_rules(like=(0.0, 0.0, CONSTANT))
 def _off_ramps(
     plant: Parameters,
     conditions: Conditions,

@@ -50,6 +50,7 @@ class HydroPlant:
     canal_hours: tuple[float, float] = (0.0, 0.0)
     canal_start_m3s: tuple[float, ...] = ()
     spill_to: str | None = None
+    regulated: bool = False  # no key: see `under_rules`
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what is cached, which is large and quick to build again."""
@@ -98,7 +99,20 @@ class HydroPlant:
             split_heads_m=curve(np.column_stack([split_heads_m, np.arange(len(split_heads_m))])),
             split_cells=split.shape[2],
             split=split.ravel(),
+            **({} if self.is_plain else {"has_rules": 1.0}),
         )
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether it needs none of the compiled code that is marked `for_rules`."""
+        tables = self.unit or self.hill_chart or self.power_curve
+        limits = self.min_head_m or self.gate_m3s or self.has_canal or self.has_ramp_limit
+        return not (self.regulated or tables or limits)
+
+    @cached_property
+    def under_rules(self) -> "HydroPlant":
+        """The same plant, compiled for every rule: also for a licence and a shared export limit."""
+        return replace(self, regulated=True) if self.is_plain else self
 
     @cached_property
     def each_unit(self) -> tuple[Unit, ...]:
@@ -225,7 +239,7 @@ class HydroPlant:
     @cached_property
     def without_canal(self) -> "HydroPlant":
         """The same plant with its units at the intake."""
-        return replace(self, canal_hours=(0.0, 0.0)) if self.has_canal else self
+        return replace(self, canal_hours=(0.0, 0.0), regulated=True) if self.has_canal else self
 
     def without_start_costs(self) -> "HydroPlant":
         """The same plant, whose units start for nothing. Its commitments may have other numbers."""

@@ -21,7 +21,7 @@ _UNIT_CURVE_STRIDE = 10
 
 def build_plant(section: Hydro, notes: Notes) -> HydroPlant:
     """Each field of the plant is the section's key of the same name, so a new key needs no line here."""
-    given = {field.name: getattr(section, field.name) for field in fields(HydroPlant)}
+    given = {field.name: getattr(section, field.name) for field in fields(HydroPlant) if field.name != "regulated"}
     given |= {
         "capacity_mw": section.capacity_mw or 0.0,
         "head_m": section.head_m or _NO_HEAD_M,

@@ -24,7 +24,7 @@ def optimistic(plant: HydroPlant) -> HydroPlant:
     if not (plant.min_head_m or plant.hill_chart or plant.has_canal or plant.release_ramp_m3s_per_hour < np.inf):
         return plant
     chart = plant.hill_chart and plant.hill_chart.gains_with_head()
-    return replace(plant.without_canal, min_head_m=0.0, hill_chart=chart, release_ramp_m3s_per_hour=np.inf)
+    return replace(plant.without_canal, min_head_m=0.0, hill_chart=chart, release_ramp_m3s_per_hour=np.inf).under_rules
 
 
 def highest_volumes_m3(plant: HydroPlant, mean_volume_m3: np.ndarray) -> np.ndarray:

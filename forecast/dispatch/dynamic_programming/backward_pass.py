@@ -16,7 +16,7 @@ import numpy as np
 from forecast.compiled import called, compiled, inlined
 from forecast.dispatch.dynamic_programming.action_grid import ActionGrid
 from forecast.dispatch.objective import Operation, Terms, stage_value, terms_at, value_of_volume
-from forecast.plants.generation import Parameters, load_range, units_beyond
+from forecast.plants.generation import Parameters, for_rules, load_range, units_beyond
 from forecast.plants.hydro import (
     Conditions,
     Controls,
@@ -204,7 +204,7 @@ def _exact_value(
     return stage_value(terms, priced, 0.0).value, done.volume_m3
 
 
-@called
+@for_rules(like=None)
 def _hold_to_limits(plant: Parameters, conditions: Conditions, terms: Terms, values: np.ndarray) -> None:
     """Bend the [mode, node] values after a step to its storage limits.
 
@@ -232,7 +232,7 @@ def _hold_to_limits(plant: Parameters, conditions: Conditions, terms: Terms, val
                 row[node] = row[above] - slope - penalty * (above - 1 - node)
 
 
-@called
+@for_rules(like=None)
 def _with_release_ramp(
     plant: Parameters,
     grid: ActionGrid,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from forecast.compiled import called, compiled, inlined
+from forecast.compiled import compiled, inlined
 from forecast.dispatch.dynamic_programming.action_grid import ActionGrid, action_grid
 from forecast.dispatch.dynamic_programming.backward_pass import INFEASIBLE, terminal_table, value_function
 from forecast.dispatch.dynamic_programming.canal_shift import AtIntake
@@ -20,8 +20,9 @@ from forecast.plants.flow_limits import (
     least_relief_m3s,
     slowest_controls,
 )
-from forecast.plants.generation import Parameters, load_range, units_beyond
+from forecast.plants.generation import Parameters, for_rules, load_range, units_beyond
 from forecast.plants.hydro import (
+    STOPPED,
     TOLERANCE_M3S,
     Conditions,
     Controls,
@@ -176,7 +177,7 @@ def _best_controls(
     return best if best_value > -np.inf else _last_resort(plant, now, state, relief)
 
 
-@called
+@for_rules(like=STOPPED)
 def _last_resort(plant: Parameters, now: Conditions, state: PlantState, relief_m3s: float) -> Controls:
     """The fastest ramp down. If the water or the head does not even cover that, the units trip."""
     slowest = slowest_controls(plant, now, state, relief_m3s)
@@ -188,17 +189,24 @@ def _last_resort(plant: Parameters, now: Conditions, state: PlantState, relief_m
 
 @inlined
 def _mode_of(plant: Parameters, grid: ActionGrid, done: Step) -> int:
-    """Under a ramp limit, that of the action that is closest in what the next step must remember."""
-    if not plant.has_ramp_limit:
-        return min(int(done.commitment), grid.transition_cost.shape[1] - 1)
+    if plant.has_ramp_limit:
+        return _closest_action(plant, grid, done.commitment, done.turbine_m3s, done.spill_m3s)
+    return min(int(done.commitment), grid.transition_cost.shape[1] - 1)
+
+
+@for_rules(like=0)
+def _closest_action(
+    plant: Parameters, grid: ActionGrid, commitment: float, turbine_m3s: float, spill_m3s: float
+) -> int:
+    """In what the next step must remember under a ramp limit."""
     of_turbine = plant.ramp_m3s_per_hour < np.inf
     of_spill = plant.spill_stays * (plant.release_ramp_m3s_per_hour < np.inf)
-    outflow = done.turbine_m3s + of_spill * done.spill_m3s
+    outflow = turbine_m3s + of_spill * spill_m3s
     closest = 0
     smallest = np.inf
     for action, turbine in enumerate(grid.turbine_m3s):
-        gap = abs(turbine + of_spill * grid.gate_m3s[action] - outflow) + of_turbine * abs(turbine - done.turbine_m3s)
-        if gap < smallest and (grid.commitment[action] == done.commitment or not (of_turbine or plant.has_start_cost)):
+        gap = abs(turbine + of_spill * grid.gate_m3s[action] - outflow) + of_turbine * abs(turbine - turbine_m3s)
+        if gap < smallest and (grid.commitment[action] == commitment or not (of_turbine or plant.has_start_cost)):
             closest = action
             smallest = gap
     return closest
