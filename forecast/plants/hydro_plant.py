@@ -75,6 +75,8 @@ class HydroPlant:
             lowest_m = float(max(lowest_m, self.min_head_m, self.highest_head_m / 3))
             split_heads_m, split = split_table(self.unit, self.hill_chart, lowest_m, self.highest_head_m)
         return as_record(
+            # It comes first, or Numba would take such a record for a plain one with a field to spare.
+            **({} if self.is_plain else {"has_rules": 1.0}),
             limit_mw=self.limit_mw,
             least_flow_m3s=self.least_flow_m3s,
             loss_m_by_flow_squared=self.head_loss_m and self.head_loss_m / self.max_flow_m3s**2,
@@ -99,7 +101,6 @@ class HydroPlant:
             split_heads_m=curve(np.column_stack([split_heads_m, np.arange(len(split_heads_m))])),
             split_cells=split.shape[2],
             split=split.ravel(),
-            **({} if self.is_plain else {"has_rules": 1.0}),
         )
 
     @cached_property
