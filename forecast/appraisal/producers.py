@@ -13,6 +13,7 @@ from forecast.finance.schemes import FLAT, MARKET, Output, Payment, Scheme
 from forecast.finance.terms import Terms
 from forecast.notes import Notes
 from forecast.plants.wind import KELVIN
+from forecast.project.left_out import name_left_out
 from forecast.project.loading import Project
 from forecast.project.payments import hydro_at_market, idle_reason, start_cost_per_mw
 from forecast.project.schema.wind_solar import Solar
@@ -87,6 +88,7 @@ def hydro_producer(
     if given is not None:
         notes.assume(_GIVEN_CAPTURE.format(given))
     _explain_availability(site, notes)
+    name_left_out(project, "appraise", notes)
     return Producer(RIVER, recorded, WETNESS, usable_water(site, flow), capture)
 
 
@@ -96,8 +98,6 @@ def _explain_availability(site: Site, notes: Notes) -> None:
             notes.assume(f"{section.name} loses {1 - section.availability:.1%} to outages each year (availability).")
         elif section.kind != "lake":
             notes.assume(f"{section.name} is always available: put outages and maintenance in plant.availability.")
-        if section.outage:
-            notes.assume(f"plant.outage of {section.name} is dated, so it does not count in an appraisal.")
 
 
 def _worth_running(site: Site, flat: Payment, notes: Notes) -> Payment:

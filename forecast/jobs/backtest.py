@@ -17,13 +17,15 @@ from forecast.notes import Notes
 from forecast.operations.checks import check_backtest
 from forecast.operations.forecasters import each_series, hidden_from, project_model, series_key
 from forecast.operations.forecasts import HORIZON_DAYS, forecast_readings, obstacle
+from forecast.operations.operated import Operated, operated_fields
 from forecast.operations.records import on_times, records
 from forecast.operations.replay import Replay
 from forecast.operations.schedules import plant_limits, schedule_table
 from forecast.operations.trading import Trading
+from forecast.project.left_out import name_left_out
 from forecast.project.loading import Project, ProjectLike, load_project
 from forecast.project.site import build_site
-from forecast.results import Options, Result, Settings
+from forecast.results import Options, Settings
 from forecast.timegrid import DAY, HOUR, DayLike, day_of, on_clock
 
 if TYPE_CHECKING:
@@ -36,7 +38,7 @@ LADDER = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Backtest(Result):
+class Backtest(Operated):
     """What the plants would have earned on what was known at the time, beside simpler rules and perfect foresight.
 
     Attributes
@@ -69,10 +71,10 @@ class Backtest(Result):
             "days": len(self.daily),
             "currency": self.currency,
             "rules": {rule: {"revenue": totals[rule], "capture": shares[rule]} for rule in totals.index},
-        }
+        } | super().figures()
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"operation.csv": self.operation, "daily_revenue.csv": self.daily}
+        return {"operation.csv": self.operation, "daily_revenue.csv": self.daily} | super().tables()
 
 
 def backtest(
@@ -107,6 +109,7 @@ def backtest(
     notes = Notes()
     zone = loaded.file.timezone
     site = build_site(loaded, notes)
+    name_left_out(loaded, "backtest", notes)
     readings = forecast_readings(loaded, notes)
     if reason := obstacle(readings):
         raise loaded.error(f"{reason}. Give such files for a backtest.")
@@ -179,6 +182,7 @@ def backtest(
         operation=schedule_table(rules["headrace"], times),
         inputs=loaded.fingerprints(),
         seed=options.seed,
+        **operated_fields(rules["headrace"], times, rules["hindsight"]),
     )
 
 

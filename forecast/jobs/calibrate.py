@@ -112,7 +112,7 @@ def calibrate(project: ProjectLike) -> Calibration:
     loaded = load_project(project)
     notes = Notes()
     record = metered_record(loaded, notes)
-    before_mw = record.modelled_mw(loaded)
+    before_mw = record.modelled_mw(loaded, notes)
     diagnosis.check_record(loaded, record, before_mw, notes)
     fitted = fit(loaded, record, {name: meter.known for name, meter in record.meters.items()})
     validation = cross_validate(loaded, record)

@@ -18,6 +18,7 @@ from forecast.errors import InputError, located
 from forecast.notes import Notes
 from forecast.operations.checks import as_asked, note_end_levels
 from forecast.operations.forecasts import Forecasts, delivery_day, forecast_readings, forecasts
+from forecast.operations.operated import Operated, operated_fields
 from forecast.operations.records import records
 from forecast.operations.sales import Sales, committed, read_sold, sales_input
 from forecast.operations.scenario_files import (
@@ -30,16 +31,17 @@ from forecast.operations.scenario_files import (
 from forecast.operations.schedules import bids_table, plant_limits, schedule_table
 from forecast.operations.starting_state import ByPlant, starting_state
 from forecast.operations.trading import Trading
+from forecast.project.left_out import name_left_out
 from forecast.project.loading import Project, ProjectLike, load_project
 from forecast.project.payments import energy_scheme
 from forecast.project.site import Site, build_site
-from forecast.results import Options, Result, Settings
+from forecast.results import Options, Settings
 from forecast.scenarios.scenario_set import ScenarioSet
 from forecast.timegrid import DAY, DayLike, day_of, day_start, parse_day, parse_time
 
 
 @dataclass(frozen=True, kw_only=True)
-class Dispatch(Result):
+class Dispatch(Operated):
     """A schedule for a project's hydro plants, and for tomorrow its bids.
 
     Attributes
@@ -89,11 +91,11 @@ class Dispatch(Result):
 
     def figures(self) -> dict[str, Any]:
         keys = ("mode", "currency", "revenue", "upper_bound", "energy_mwh", "solve_seconds")
-        return {key: getattr(self, key) for key in keys} | self.details
+        return {key: getattr(self, key) for key in keys} | self.details | super().figures()
 
     def tables(self) -> dict[str, pd.DataFrame]:
         found = {"schedule.csv": self.schedule, "bids.csv": self.bids, "forecasts.csv": self.forecasts}
-        return {name: table for name, table in found.items() if table is not None}
+        return {name: table for name, table in found.items() if table is not None} | super().tables()
 
 
 def plan_dispatch(
@@ -144,6 +146,7 @@ def plan_dispatch(
     options = Options(**settings)
     notes = Notes()
     site = build_site(loaded, notes)
+    name_left_out(loaded, "hindsight" if hindsight else "plan", notes)
     state = starting_state(loaded, site, level, flow, notes)
     unused = (
         {"--day": day, "--scenarios": scenarios, "--sold": sold, "--now": now}
@@ -237,6 +240,7 @@ def _result(project: Project, schedule: Schedule, times: pd.DatetimeIndex, notes
         energy_mwh=float(schedule.power_mw.sum() * schedule.problem.step_hours),
         notes=notes,
         inputs=project.fingerprints(),
+        **operated_fields(schedule, times, schedule if rest["mode"] == "hindsight" else None),
         **rest,
     )
 

@@ -12,6 +12,7 @@ from forecast.errors import located, nearest
 from forecast.notes import Notes
 from forecast.operations.checks import check_coalitions
 from forecast.operations.records import Records, on_times, records
+from forecast.project.left_out import name_left_out
 from forecast.project.loading import Project, ProjectLike, load_project
 from forecast.project.payments import energy_scheme
 from forecast.project.site import Site, build_site
@@ -77,6 +78,7 @@ def share(project: ProjectLike, *, start: DayLike | None = None, end: DayLike | 
     loaded = load_project(project)
     notes = Notes()
     site = build_site(loaded, notes)
+    name_left_out(loaded, "share", notes)
     known = records(loaded, notes, start, end)
     players = _players(loaded, site, known, notes)
     problem = known.problem(loaded, site, notes)

@@ -7,6 +7,8 @@ import pandas as pd
 
 from forecast.dispatch.market.curves import Bids
 from forecast.dispatch.schedule import Schedule
+from forecast.plants.generation import MW_PER_M3S_M
+from forecast.plants.hydro_plant import HydroPlant
 
 
 def schedule_table(schedule: Schedule, times: pd.DatetimeIndex) -> pd.DataFrame:
@@ -40,14 +42,105 @@ def schedule_table(schedule: Schedule, times: pd.DatetimeIndex) -> pd.DataFrame:
         if problem.position is not None:
             columns["sold_mw"] = shares[index] * problem.position.sold_mw
             columns["imbalance_cost"] = shares[index] * schedule.imbalance_costs
-        parts.append(pd.DataFrame(columns | {"running_cost": stages["running_cost"]}))
+        columns["running_cost"] = stages["running_cost"]
+        columns["intake_m3s"] = steps["intake_m3s"]
+        columns["head_m"] = _head_m(plant, steps)
+        columns |= {name: steps[name] for name in ("release_m3s", "gate_m3s", "bypass_m3s")}
+        parts.append(pd.DataFrame(columns))
+    return _by_time(parts)
+
+
+def _by_time(parts: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(parts).sort_values("time", kind="stable").reset_index(drop=True)
+
+
+def _head_m(plant: HydroPlant, steps: np.ndarray) -> np.ndarray:
+    """NaN for a lake, and on a measured power curve, where the head is a dummy."""
+    return steps["head_m"] if plant.units and not plant.power_curve else np.full(len(steps), np.nan)
+
+
+def _ratio(above: Any, below: Any) -> np.ndarray:
+    """NaN where there is nothing to divide by."""
+    return np.divide(above, below, out=np.full(np.shape(above), np.nan), where=below > 0)
+
+
+def _unit_steps(plant: HydroPlant, steps: np.ndarray) -> tuple[np.ndarray, ...]:
+    """[unit, step]: whether it runs, its flow, its power, and the power of its water, ρ g q H."""
+    flow_m3s, power_mw = (values.T for values in plant.unit_loading(steps))
+    return plant.running(steps["commitment"]).T, flow_m3s, power_mw, MW_PER_M3S_M * flow_m3s * _head_m(plant, steps)
+
+
+def units_table(schedule: Schedule, times: pd.DatetimeIndex) -> pd.DataFrame:
+    """A row for each step and unit. `efficiency` is its power over that of its water, so a cap on power lowers it."""
+    parts = []
+    for plant, steps in zip(schedule.problem.plants, schedule.steps):
+        for unit, running, flow_m3s, power_mw, water_mw in zip(plant.each_unit, *_unit_steps(plant, steps)):
+            columns = {
+                "time": times,
+                "plant": plant.name,
+                "unit": unit.name,
+                "running": running.astype(int),
+                "flow_m3s": flow_m3s,
+                "load": flow_m3s / unit.max_flow_m3s,
+                "efficiency": _ratio(power_mw, water_mw),
+                "power_mw": power_mw,
+            }
+            parts.append(pd.DataFrame(columns))
+    return _by_time(parts)
+
+
+def unit_totals(schedule: Schedule) -> list[dict[str, Any]]:
+    """Each unit over all steps. The load is the mean while it runs, and the efficiency that of all its water."""
+    problem = schedule.problem
+    found = []
+    for plant, steps, first in zip(problem.plants, schedule.steps, problem.start.commitment):
+        each = zip(plant.each_unit, plant.running(first), *_unit_steps(plant, steps))
+        for unit, was_running, running, flow_m3s, power_mw, water_mw in each:
+            totals = {
+                "plant": plant.name,
+                "unit": unit.name,
+                "running_hours": float(running.sum() * problem.step_hours),
+                "starts": int((running & ~np.append(was_running, running[:-1])).sum()),
+                "mean_load": float(_ratio(flow_m3s.sum() / unit.max_flow_m3s, running.sum())),
+                "efficiency": float(_ratio(power_mw.sum(), water_mw.sum())),
+                "energy_mwh": float(power_mw.sum() * problem.step_hours),
+            }
+            found.append(totals)
+    return found
+
+
+def head_totals(schedule: Schedule) -> list[dict[str, Any]]:
+    """The range and the mean of the net head over all steps, for each plant that has one."""
+    heads = {plant.name: _head_m(plant, steps) for plant, steps in zip(schedule.problem.plants, schedule.steps)}
+    return [
+        {"plant": name, "min_m": float(own.min()), "mean_m": float(own.mean()), "max_m": float(own.max())}
+        for name, own in heads.items()
+        if np.isfinite(own).all()
+    ]
+
+
+def limits_table(schedule: Schedule, times: pd.DatetimeIndex) -> pd.DataFrame:
+    """A row for each step and plant, with the rules that change with the date; NaN where one does not hold."""
+    licence = schedule.problem.licence
+    parts = []
+    for index, plant in enumerate(schedule.problem.plants):
+        release_m3s = lowest_m = highest_m = np.full(len(times), np.nan)
+        if licence is not None:
+            lake = plant.reservoir
+            lowest_m3 = licence.lowest_m3[index]
+            highest_m3 = licence.highest_m3[index]
+            release_m3s = np.where(licence.min_release_m3s[index] > 0, licence.min_release_m3s[index], np.nan)
+            lowest_m = np.where(lowest_m3 > 0, lake.level_m(lowest_m3), np.nan)
+            highest_m = np.where(highest_m3 < lake.storage_m3, lake.level_m(highest_m3), np.nan)
+        columns = {"min_release_m3s": release_m3s, "min_level_m": lowest_m, "max_level_m": highest_m}
+        parts.append(pd.DataFrame({"time": times, "plant": plant.name} | columns))
+    return _by_time(parts)
 
 
 def plant_limits(schedule: Schedule) -> list[dict[str, Any]]:
     """Each plant's name, with the limits that a plot of its schedule shows."""
     return [
-        {"name": plant.name, "capacity_mw": plant.limit_mw}
+        {"name": plant.name, "capacity_mw": plant.limit_mw, "spill_stays": plant.spill_stays}
         | {"min_level_m": plant.reservoir.levels_m[0], "max_level_m": plant.reservoir.levels_m[-1]}
         for plant in schedule.problem.plants
     ]

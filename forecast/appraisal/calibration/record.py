@@ -64,16 +64,16 @@ class MeteredRecord:
         """The start of each hour."""
         return self.flow.hourly.index
 
-    def operate(self, project: Project) -> dict[str, np.ndarray]:
+    def operate(self, project: Project, notes: Notes | None = None) -> dict[str, np.ndarray]:
         """By plant, the steps of its dispatch with perfect foresight when it is always available."""
         site = build_site(project, Notes())
         whole = record_problem(site, self.flow, self.price, self.payment)
-        steps = np.hstack([schedule.steps for schedule in in_pieces(site, whole, self.times)])
+        steps = np.hstack([schedule.steps for schedule in in_pieces(site, whole, self.times, notes)])
         return {section.name: own for section, own in zip(site.sections, steps)}
 
-    def modelled_mw(self, project: Project) -> dict[str, np.ndarray]:
+    def modelled_mw(self, project: Project, notes: Notes | None = None) -> dict[str, np.ndarray]:
         """By metered plant, what an appraisal would have its meter show in each hour."""
-        steps = self.operate(project)
+        steps = self.operate(project, notes)
         sections = [section for section in project.hydro if section.name in self.meters]
         return {one.name: self.kept * one.availability * steps[one.name]["power_mw"] for one in sections}
 
