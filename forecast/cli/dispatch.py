@@ -81,7 +81,10 @@ def show_dispatch(result: "forecast.Dispatch") -> None:
         title = f"The best schedule with perfect foresight, {first:%Y-%m-%d} to {last:%Y-%m-%d}"
         gap = f" ({percent(result.upper_bound / result.revenue - 1, 2)} more)" if result.revenue > 0 else ""
         rows.append(("  dynamic programming", number(details["search_revenue"], unit=money)))
-        rows.append(("  added by L-BFGS", number(result.revenue - details["search_revenue"], unit=money)))
+        searched = details.get("canal_revenue", details["search_revenue"])
+        if "canal_revenue" in details:
+            rows.append(("  added by the canal search", number(searched - details["search_revenue"], unit=money)))
+        rows.append(("  added by L-BFGS", number(result.revenue - searched, unit=money)))
         rows.append(("upper bound", number(result.upper_bound, unit=money) + gap))
     else:
         span = "the rest of " if result.mode == "today" else ""

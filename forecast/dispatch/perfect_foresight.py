@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from forecast.dispatch.bounds.upper_bound import upper_bound
+from forecast.dispatch.canals.search import improve
 from forecast.dispatch.dynamic_programming.decomposition import Coordination, search, supplied
 from forecast.dispatch.gradient.lbfgs import refine
 from forecast.dispatch.linear_plan import linear_plan
@@ -21,32 +22,37 @@ _SHORT_STEPS = 300
 
 @dataclass(frozen=True)
 class Optimum:
-    """`search_revenue` is what dynamic programming found before L-BFGS."""
+    """`search_revenue` is what dynamic programming found, and `canal_revenue` the search through any canals."""
 
     schedule: Schedule
     search_revenue: float
     upper_bound: float
+    canal_revenue: float | None = None
 
 
 def optimise(problem: Problem) -> Optimum:
     """Commit the units by dynamic programming, refine the flows with L-BFGS, and bound what is left."""
-    found, best, water_values = _solve(problem, int(np.clip(6000 / problem.length, 2, 12)))
-    return Optimum(best, found.revenue, upper_bound(best, water_values))
+    # Where every plant has a canal, more sweeps would add nothing to the search through them.
+    rounds = 2 if all(plant.has_canal for plant in problem.plants) else int(np.clip(6000 / problem.length, 2, 12))
+    found, best, water_values = _solve(problem, rounds)
+    canal_revenue, best = _through_canals(found, best, water_values, 1.0)
+    return Optimum(best, found.revenue, upper_bound(best, water_values), canal_revenue)
 
 
 def best_schedule(problem: Problem) -> Schedule:
     """`optimise` without the bound, and with fewer sweeps of a cascade: for callers that solve many problems."""
-    return _solve(problem, 2)[1]
+    return _through_canals(*_solve(problem, 2), 0.2)[1]
 
 
-def load_compiled(problem: Problem) -> None:
+def load_compiled(problem: Problem, *, hindsight: bool = True) -> None:
     """Solve a toy, so that the time reported for the real problem is not that of compiling or loading its loops."""
-    _solve_toy(problem.plants[0].is_plain)
+    _solve_toy(problem.plants[0].is_plain, hindsight and any(plant.has_canal for plant in problem.plants))
 
 
 @cache
-def _solve_toy(is_plain: bool) -> None:
+def _solve_toy(is_plain: bool, has_canal: bool) -> None:
     toy = HydroPlant("toy", 1, 10, 10, ((0, 0.9), (1, 0.9)), reservoir=Reservoir.of_area(1e4, 0, 1))
+    toy = replace(toy, canal_hours=(1.0, 1.0)) if has_canal else toy
     ones = np.ones((1, 3))
     start = State.at_rest(np.array([5e3]))
     for _ in tracked([0], "Loading the optimiser"):
@@ -58,7 +64,7 @@ def _solve(problem: Problem, rounds: int) -> tuple[Schedule, Schedule, list[np.n
     """The schedule of dynamic programming, the refined one, and the linear plans' water values."""
     # Short horizons can afford a finer grid; past a few months effort is level, and time grows with the horizon.
     effort = float(np.clip(9000 / problem.length, 4, 10))
-    evaluations = int(np.clip(40_000 / problem.length, 10, 200))
+    evaluations = _evaluations(problem)
     problem = _with_end_in_reach(problem)
     if len(problem.plants) > 1:
         return _solve_cascade(problem, rounds, effort, evaluations)
@@ -91,6 +97,21 @@ def _solve_cascade(
         again = search(problem, effort, 2, [Coordination.around(best, weight) for weight in (0.05, 1.0)])
         best = best_of(best, refine(again, evaluations))
     return found, best, water_values
+
+
+def _through_canals(
+    found: Schedule, best: Schedule, water_values: list[np.ndarray], effort: float
+) -> tuple[float | None, Schedule]:
+    """What the search through the canals makes of `found`, if there are any; and the best schedule after L-BFGS."""
+    if not any(plant.has_canal for plant in found.problem.plants):
+        return None, best
+    searched = improve(found, water_values, effort)
+    better = best_of(best, refine(searched, _evaluations(found.problem)))
+    return (searched if better is not best else found).revenue, better
+
+
+def _evaluations(problem: Problem) -> int:
+    return int(np.clip(40_000 / problem.length, 10, 200))
 
 
 def _with_end_in_reach(problem: Problem) -> Problem:

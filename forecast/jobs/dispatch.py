@@ -187,7 +187,7 @@ def plan_dispatch(
         trading = Trading.of(loaded, site, day_start(delivery, site.zone), notes)
 
     times = paths.times
-    load_compiled(trading.base_problem(times, times[1] - times[0]))
+    load_compiled(trading.base_problem(times, times[1] - times[0]), hindsight=False)
     began = time.perf_counter()
     steps = slice(*times.searchsorted([day_start(delivery, site.zone), day_start(delivery + DAY, site.zone)]))
     problems = _scenario_problems(trading, state, paths, notes)
@@ -266,7 +266,8 @@ def _with_perfect_foresight(
         mode="hindsight",
         upper_bound=best.upper_bound,
         solve_seconds=time.perf_counter() - began,
-        details={"search_revenue": best.search_revenue, "in_transit_m3": float(best.schedule.in_transit_m3().sum())},
+        details={"search_revenue": best.search_revenue, "in_transit_m3": float(best.schedule.in_transit_m3().sum())}
+        | ({} if best.canal_revenue is None else {"canal_revenue": best.canal_revenue}),
     )
 
 
