@@ -80,6 +80,7 @@ def smoothed_inflow(curve: MassCurve) -> tuple[np.ndarray, np.ndarray]:
     blamed = np.where(curve.is_known, outflow * scores[1], 0.0)
     weight = np.where(curve.is_known, inflow.clip(min=0) + 0.1 * noise, 1e-9 * noise)
     inflow = inflow + weight * _pooled(blamed / _pooled(weight, 6 * width), 6 * width)
+    variance[0] = variance[1]  # rounding errors swamp it, as its prior is vast
     return inflow, np.sqrt(variance.clip(min=0))
 
 

@@ -96,15 +96,17 @@ class Estimator:
             balance = balance_of(log)
         frozen, unknown = faults.frozen_levels(section, log, balance, hindsight=self.hindsight)
         spikes = faults.level_spikes(balance) & self.hindsight
+        hung = faults.frozen_power(log, frozen) & self.hindsight
         if (frozen | spikes).any():
-            log = replace(log, level_m=np.where(frozen | spikes, np.nan, log.level_m))
+            log = log.without(frozen | spikes, hung[:, None])
             balance = balance_of(log)
         false_zeros = faults.false_zero_power(section, log, balance, hindsight=self.hindsight)
         lost = faults.unlogged_outflow(balance, log.step, hindsight=self.hindsight) & ~false_zeros
         flags |= {
             Flag.FROZEN_LEVEL: frozen[1:],
             Flag.LEVEL_SPIKE: spikes[1:],
-            Flag.FALSE_ZERO_POWER: false_zeros,
+            Flag.FROZEN_METER: hung,
+            Flag.FALSE_ZERO_POWER: false_zeros | flags[Flag.FALSE_ZERO_POWER],
             Flag.UNLOGGED_OUTFLOW: lost,
             Flag.ABOVE_UNKNOWN: np.isnan(above),
         }
@@ -126,24 +128,25 @@ class Estimator:
         assert section.reservoir is not None
         zeros = faults.false_zero_levels(section, log)
         far_off = faults.impossible_levels(section, log.level_m) & ~zeros
-        level = np.where(zeros | far_off, np.nan, log.level_m)
-        if far_off.sum() >= np.isfinite(level).sum():
+        if 2 * far_off.sum() >= np.isfinite(log.level_m).sum() - zeros.sum():
             raise self.project.error(
                 f"plant.level of {section.name} is mostly near {pd.Series(log.level_m).median():g} m, but its "
                 f"reservoir runs from {section.reservoir.min_level_m:g} to {section.reservoir.max_level_m:g} m. Give "
                 'both on the same datum, and plant.level.unit if the readings are in "cm", "mm" or "ft".'
             )
         overloads = faults.impossible_power(section, log.power_mw)
+        blanked = zeros[:-1, None] & (log.power_mw == 0)  # a logger that fails writes zeros in every column
         unread = np.isnan(log.level_m[1:])
         flags = {
             Flag.FALSE_ZERO_LEVEL: zeros[1:],
             Flag.IMPOSSIBLE_LEVEL: far_off[1:],
             Flag.IMPOSSIBLE_POWER: overloads.any(axis=1),
+            Flag.FALSE_ZERO_POWER: blanked.any(axis=1),
             Flag.METER_GAP: np.isnan(log.power_mw).any(axis=1),
             Flag.LEVEL_GAP: np.r_[unread[:-1], unread[-2:].all()],
             Flag.EXTRAPOLATED: np.r_[np.zeros(len(unread) - 1, bool), unread[-1]],
         }
-        return replace(log, level_m=level, power_mw=np.where(overloads, np.nan, log.power_mw.clip(min=0))), flags
+        return replace(log, power_mw=log.power_mw.clip(min=0)).without(zeros | far_off, overloads | blanked), flags
 
     def _inflow(self, section: Hydro, log: Log, balance: Balance, unknown: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The inflow, never negative, and its standard deviation."""

@@ -78,6 +78,18 @@ def frozen_levels(section: Hydro, log: Log, balance: Balance, *, hindsight: bool
     return frozen.to_numpy(), np.zeros(len(log.times), bool)
 
 
+def frozen_power(log: Log, frozen_level: np.ndarray) -> np.ndarray:
+    """The steps of a frozen level through which the meter stands still too, as when the whole logger hangs.
+
+    Days of zeros are believed: a plant may well have stood. It takes hindsight.
+    """
+    is_frozen = pd.Series(frozen_level[:-1])
+    runs = pd.Series(log.power_mw.mean(axis=1)).where(is_frozen).groupby((~is_frozen).cumsum())
+    most = runs.transform("max")
+    is_short = runs.transform("count") * log.step <= 2 * DAY
+    return np.asarray(is_frozen & (runs.transform("min") == most) & ((most > 0) | is_short))
+
+
 def level_spikes(balance: Balance) -> np.ndarray:
     """Lone readings that need a negative inflow on one side, and as much too much on the other. It takes hindsight."""
     raw = pd.Series(np.r_[balance.raw_m3s, np.nan])  # of the step that begins at each bound

@@ -11,7 +11,7 @@ from forecast.project.ungauged.balance import Balance
 from forecast.project.ungauged.logs import Log
 from forecast.timegrid import HOUR, run_lengths
 
-_BRIDGED = "They are bridged from the readings around them."
+_BRIDGED = "That time is bridged from the readings around it."
 _FEWEST_SWITCHES = 20
 
 
@@ -24,8 +24,9 @@ class Flag(Enum):
     LEVEL_SPIKE = "the level has a lone spike", _BRIDGED
     LEVEL_GAP = "the level has a gap", _BRIDGED
     IMPOSSIBLE_POWER = "the meter is far beyond capacity_mw", f"{_BRIDGED} Check whether it changes to kW or kWh."
+    FROZEN_METER = "the meter is frozen with the level", _BRIDGED
     METER_GAP = "the meter has a gap", _BRIDGED
-    FALSE_ZERO_POWER = "the meter shows a false zero, as the level moves as if the units ran,", _BRIDGED
+    FALSE_ZERO_POWER = "the meter shows a zero that the level does not bear out", _BRIDGED
     UNLOGGED_OUTFLOW = "more water leaves than the log shows, as through a gate,", _BRIDGED
     ABOVE_UNKNOWN = "the water from the plants above is not known", _BRIDGED
     OVERFLOW_UNKNOWN = (
@@ -105,7 +106,7 @@ def report(
         if flag is not Flag.EXTRAPOLATED and flags[flag].any():
             subject, consequence = flag.value
             if not hindsight and consequence.startswith(_BRIDGED):
-                consequence = consequence.replace(_BRIDGED, "Forecasts do without them.")
+                consequence = consequence.replace(_BRIDGED, "Forecasts do without that time.")
             say = notes.assume if flag is Flag.BELOW_DIVERSIONS else notes.warn
             say(f"{name}: {subject} {_when(flags[flag], log)}. {consequence}")
     if hindsight and (blank := np.isnan(inflow_m3s)).any():

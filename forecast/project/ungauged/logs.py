@@ -35,6 +35,10 @@ class Log:
         """The length of a step."""
         return self.bounds[1] - self.bounds[0]
 
+    def without(self, levels: np.ndarray, powers: np.ndarray) -> "Log":
+        """With the marked readings blank."""
+        return Log(self.bounds, np.where(levels, np.nan, self.level_m), np.where(powers, np.nan, self.power_mw))
+
 
 def read_log(project: Project, plant: Hydro, notes: Notes, *, hindsight: bool) -> Log:
     """The time that level and meter share, at the longer of their steps."""

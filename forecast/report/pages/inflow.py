@@ -31,10 +31,11 @@ def page(result: "Inflow") -> Page:
     for found in result.plants:
         name = found["plant"]
         table = result.inflow[result.inflow["plant"] == name].set_index("time")
-        mean, peak, sd = (rounded(found[key], 3) for key in ("mean_m3s", "peak_m3s", "mean_sd_m3s"))
+        mean, peak = (rounded(found[key], 3) for key in ("mean_m3s", "peak_m3s"))
+        sd = rounded(found["mean_sd_m3s"], 2)
         answer.append(
             f"From {found['first']:%Y-%m-%d} to {found['last']:%Y-%m-%d} the log of {name} shows a mean inflow of "
-            f"{mean} m³/s. Its {found['step']} values have a standard deviation of about {sd} m³/s."
+            f"{mean} m³/s. Its {found['step']} values are uncertain by about {sd} m³/s (one standard deviation)."
         )
         of = f", {name}" * (len(result.plants) > 1)
         flagged = (~table["flag"].isin(["", "extrapolated"])).mean()
