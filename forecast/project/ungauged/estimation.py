@@ -101,16 +101,17 @@ class Estimator:
             log = log.without(frozen | spikes, hung[:, None])
             balance = balance_of(log)
         false_zeros = faults.false_zero_power(section, log, balance, hindsight=self.hindsight)
+        stuck = faults.stuck_power(log, balance) & self.hindsight
         lost = faults.unlogged_outflow(balance, log.step, hindsight=self.hindsight) & ~false_zeros
         flags |= {
             Flag.FROZEN_LEVEL: frozen[1:],
             Flag.LEVEL_SPIKE: spikes[1:],
-            Flag.FROZEN_METER: hung,
+            Flag.FROZEN_METER: hung | stuck,
             Flag.FALSE_ZERO_POWER: false_zeros | flags[Flag.FALSE_ZERO_POWER],
             Flag.UNLOGGED_OUTFLOW: lost,
             Flag.ABOVE_UNKNOWN: np.isnan(above),
         }
-        unknown = unknown | false_zeros | lost | ~balance.is_metered
+        unknown = unknown | false_zeros | stuck | lost | ~balance.is_metered
         inflow, sd = self._inflow(section, log, balance, unknown)
         if np.isfinite(inflow).sum() < 2:
             raise self.project.error(
@@ -135,7 +136,7 @@ class Estimator:
                 'both on the same datum, and plant.level.unit if the readings are in "cm", "mm" or "ft".'
             )
         overloads = faults.impossible_power(section, log.power_mw)
-        blanked = zeros[:-1, None] & (log.power_mw == 0)  # a logger that fails writes zeros in every column
+        blanked = faults.blanked_power(log, zeros)
         unread = np.isnan(log.level_m[1:])
         flags = {
             Flag.FALSE_ZERO_LEVEL: zeros[1:],
@@ -192,7 +193,8 @@ class Estimator:
             balance = found.balance
             ecological = balance.diversions.ecological_m3s(found.inflow_m3s + found.above_m3s)
             ecological = np.where(np.isnan(ecological), balance.diversions.fixed_m3s, ecological)
-            is_known = ~np.isnan(found.log.power_mw.sum(axis=1)) & ~found.flags[Flag.FALSE_ZERO_POWER]
+            is_wrong = found.flags[Flag.FALSE_ZERO_POWER] | found.flags[Flag.FROZEN_METER]
+            is_known = ~np.isnan(found.log.power_mw.sum(axis=1)) & ~is_wrong
             flows = balance.turbine_m3s, balance.overflow_m3s + balance.licence_m3s + ecological
             return tuple(on_times(pd.Series(flow, found.log.times).where(is_known)) for flow in flows)
 

@@ -9,6 +9,8 @@ from forecast.project.ungauged.logs import Log
 from forecast.timegrid import DAY, HOUR
 
 _CLEAR = 6.0  # standard deviations: what lies further off is no noise
+_LIKELY = 4.5  # the same, where the meter shows nothing
+_LEAST_DIP = 0.1  # of the design flow
 _OVERLOAD = 1.25  # of the capacity
 _FEWEST_FROZEN = 3  # repeats of a reading
 
@@ -34,6 +36,12 @@ def false_zero_levels(section: Hydro, log: Log) -> np.ndarray:
     sudden = (zero & (fall_m3 > most_m3s * seconds)).groupby((~zero).cumsum()).cummax()
     outside = not section.reservoir.min_level_m - 0.05 <= 0 <= section.reservoir.max_level_m + 2
     return np.asarray((zero & (sudden | outside)).reindex(range(len(log.level_m)), fill_value=False))
+
+
+def blanked_power(log: Log, zero_level: np.ndarray) -> np.ndarray:
+    """Zeros beside false ones of the level, as a failed logger writes; but not a lone one amid a standstill."""
+    follows = np.r_[False, zero_level[:-2] | (log.power_mw[:-1, -1] > 0)]
+    return np.asarray((zero_level[:-1] & (zero_level[1:] | follows))[:, None] & (log.power_mw == 0))
 
 
 def impossible_power(section: Hydro, power_mw: np.ndarray) -> np.ndarray:
@@ -66,14 +74,20 @@ def frozen_levels(section: Hydro, log: Log, balance: Balance, *, hindsight: bool
 
     switched = known & (length >= 2) & (running != running.shift()) & (raw.diff().abs() > clear)
     usual = ((repeats.cumsum() - length + 1) / (repeats.index - length + 2)).clip(upper=1)
-    improbable = known & (length * log.step >= DAY) & (length * np.log(usual) < np.log(1e-9)) & (run > 10)
+    is_noisy = balance.noise_m > 1.3 * balance.rounding_m  # such a sensor flickers even on still water
+    is_long = length * log.step >= np.where(is_noisy, DAY / 2, DAY)
+    improbable = known & is_long & (length * np.log(usual) < np.log(1e-9)) & (run > 10)
     jumped = known & ~repeats & (length.shift() >= _FEWEST_FROZEN) & (raw.diff().abs() > clear)
     if not hindsight:
         frozen = ((switched | improbable).groupby(run).cummax() & (length >= _FEWEST_FROZEN)).to_numpy()
         return frozen, jumped.to_numpy()[1:] | (frozen[:-1] & ~frozen[1:])
     jumped &= (raw.diff() * raw.diff(-1) > 0) & (raw.diff(-1).abs() > raw.diff().abs() / 2)  # a flood would go on
     to_the_end = improbable & (run == run[~np.isnan(log.level_m)].iloc[-1])
-    shown = (switched | to_the_end | jumped.shift(-1, fill_value=False)).groupby(run).transform("any")
+    shown = (
+        (switched | to_the_end | (improbable & is_noisy) | jumped.shift(-1, fill_value=False))
+        .groupby(run)
+        .transform("any")
+    )
     frozen = shown & repeats & (length.groupby(run).transform("max") >= _FEWEST_FROZEN)
     return frozen.to_numpy(), np.zeros(len(log.times), bool)
 
@@ -97,6 +111,7 @@ def level_spikes(balance: Balance) -> np.ndarray:
     into = raw.shift(1) - raw.shift(2)
     out = raw - raw.shift(-1)
     cancels = (into + out).abs() < np.minimum(into.abs(), out.abs()) / 2
+    cancels &= (raw.shift(2) - raw.shift(-1)).abs() < into.abs() / 2
     needs_negative = np.minimum(raw, raw.shift(1)) < -clear / 2
     return np.asarray(cancels & needs_negative & (into.abs() > clear) & (len(balance.canal_weights) == 1))
 
@@ -104,26 +119,41 @@ def level_spikes(balance: Balance) -> np.ndarray:
 def false_zero_power(section: Hydro, log: Log, balance: Balance, *, hindsight: bool) -> np.ndarray:
     """The steps in which the meter shows nothing, while the level behaves as if the units ran.
 
-    Either the inflow would be negative; or it seems to drop by the turbine flow just as the meter does, and, if that
-    can be seen yet, comes back.
+    A run of zeros is in doubt if it needs a negative inflow; or if the inflow seems to drop by the turbine flow just
+    as the meter does, and, if that can be seen yet, comes back at once. In such a run, each sudden dip is the units.
     """
     raw = pd.Series(balance.raw_m3s)
-    clear = _CLEAR * pd.Series(balance.raw_sd_m3s)
+    clear = _LIKELY * pd.Series(balance.raw_sd_m3s)
     turbine = pd.Series(balance.turbine_m3s)
     zero = (turbine == 0) & balance.is_metered & ~at_unrated_crest(section, log, balance)
-    entry = zero & (turbine.shift() > 0)
-    dropped = entry & (-raw.diff() > clear) & (raw.diff() / -turbine.shift()).between(0.6, 1.6)
     run = (~zero).cumsum()
-    halfway = (raw.shift() - turbine.shift() / 2).where(dropped).groupby(run).ffill()
-    is_back = zero & (raw > halfway)
-    missing = (
-        zero & halfway.notna() & ~is_back.groupby(run).cummax() & (zero.groupby(run).cumsum() * log.step <= 7 * DAY)
-    )
-    if hindsight:
-        rebounds = missing & ~missing.shift(-1, fill_value=False) & ~(-raw.diff(-1) < clear / 2)
-        missing &= rebounds.groupby(run).transform("any")
     negative = zero & (raw < -clear) & (section.gate_m3s == 0)
-    return np.asarray(missing | negative)
+    dropped = zero & (-raw.diff() > clear) & (raw.diff() / -turbine.shift()).between(0.6, 1.6)
+    if hindsight:
+        rebounds = (zero & (-raw.diff(-1) > clear)).groupby(run).transform("any")
+        in_doubt = (negative | (dropped & rebounds)).groupby(run).transform("any")
+    else:
+        in_doubt = (negative | dropped).groupby(run).cummax()
+    missing = negative.to_numpy(copy=True)
+    believed = raw.ffill().to_numpy(copy=True)
+    dip = np.maximum(clear.to_numpy(), _LEAST_DIP * section.design_flow_m3s)
+    for t in np.flatnonzero((zero & in_doubt).to_numpy()[1:]) + 1:
+        missing[t] |= believed[t] < believed[t - 1] - dip[t]
+        believed[t] = believed[t - 1] if missing[t] else believed[t]
+    return np.asarray(missing)
+
+
+def stuck_power(log: Log, balance: Balance) -> np.ndarray:
+    """The runs of one output in which the inflow seems to jump by the turbine flow and back. It takes hindsight."""
+    power = pd.Series(log.power_mw.mean(axis=1))
+    repeats = (power.diff() == 0) & (power > 0)
+    run = (~repeats).cumsum()
+    raw = pd.Series(balance.raw_m3s)
+    clear = _CLEAR * balance.raw_sd_m3s
+    stops = repeats & (raw.diff() > clear) & (raw.diff() / balance.turbine_m3s).between(0.7, 1.3)
+    returns = repeats & (raw.diff(-1) > clear) & (raw.diff(-1) / balance.turbine_m3s).between(0.7, 1.3)
+    shown = stops.groupby(run).transform("any") & returns.groupby(run).transform("any")
+    return np.asarray(repeats & shown & (repeats.groupby(run).transform("sum") >= _FEWEST_FROZEN))
 
 
 def unlogged_outflow(balance: Balance, step: pd.Timedelta, *, hindsight: bool) -> np.ndarray:

@@ -24,9 +24,9 @@ class Flag(Enum):
     LEVEL_SPIKE = "the level has a lone spike", _BRIDGED
     LEVEL_GAP = "the level has a gap", _BRIDGED
     IMPOSSIBLE_POWER = "the meter is far beyond capacity_mw", f"{_BRIDGED} Check whether it changes to kW or kWh."
-    FROZEN_METER = "the meter is frozen with the level", _BRIDGED
+    FROZEN_METER = "the meter is frozen", _BRIDGED
     METER_GAP = "the meter has a gap", _BRIDGED
-    FALSE_ZERO_POWER = "the meter shows a zero that the level does not bear out", _BRIDGED
+    FALSE_ZERO_POWER = "the meter shows a false zero", _BRIDGED
     UNLOGGED_OUTFLOW = "more water leaves than the log shows, as through a gate,", _BRIDGED
     ABOVE_UNKNOWN = "the water from the plants above is not known", _BRIDGED
     OVERFLOW_UNKNOWN = (
