@@ -10,7 +10,7 @@ import forecast
 from forecast.cli import options as o
 from forecast.cli.app import app, example
 from forecast.cli.output import facts, perform, table
-from forecast.report.wording import number, percent, spaced
+from forecast.report.wording import RULES, number, percent, spaced, unit_labels
 
 
 @app.command(epilog=example("dispatch hydro.toml --level 2.4 --out plan", "dispatch hydro.toml --hindsight --out best"))
@@ -95,6 +95,37 @@ def show_dispatch(result: "forecast.Dispatch") -> None:
         if own["level_m"].any():
             rows.append((f"{name} ends at", number(own["level_m"].iloc[-1], 2, "m")))
     facts(title, [*rows, ("solved in", number(result.solve_seconds, 2, "s"))])
+    _show_plants(result, money)
+
+
+def _show_plants(result: "forecast.Dispatch | forecast.Backtest", money: str) -> None:
+    """Print the units, the heads and the rules."""
+    units = [
+        [
+            label,
+            f"{unit['running_hours']:,g}",
+            number(unit["starts"]),
+            percent(unit["mean_load"], 0),
+            *[percent(unit["efficiency"])] * bool(result.heads),
+            number(unit["energy_mwh"], 1),
+        ]
+        for label, unit in zip(unit_labels(result.unit_totals), result.unit_totals)
+    ]
+    table("Units", ["unit", "hours", "starts", "mean load", *["efficiency"] * bool(result.heads), "MWh"], units)
+    heads = [[one["plant"], *(number(one[key], 2) for key in ("min_m", "mean_m", "max_m"))] for one in result.heads]
+    if heads:
+        table("Net head (m)", ["plant", "lowest", "mean", "highest"], heads)
+    rules = [
+        [
+            f"{rule['plant']}, {RULES[rule['key']]}",
+            f"{rule['binding_hours']:,g}",
+            number(rule["cost"]),
+            rule["method"] or "never binds",
+        ]
+        for rule in result.licence
+    ]
+    if rules:
+        table("What each rule costs", ["rule", "binds (hours)", f"cost ({money})", "method"], rules)
 
 
 def _show_backtest(result: "forecast.Backtest") -> None:
@@ -107,6 +138,7 @@ def _show_backtest(result: "forecast.Backtest") -> None:
         f"{result.name}: {found['days']} days", ["rule", f"revenue ({result.currency})", "of perfect foresight"], rows
     )
     print(f"  Headrace's revenue is after {number(found['imbalance_cost'], unit=result.currency)} of imbalance costs.")
+    _show_plants(result, result.currency)
 
 
 def _show_shares(result: "forecast.Shares") -> None:

@@ -28,6 +28,10 @@ WATER_VALUES = "water values"
 _LIFTED = {MIN_RELEASE: ("min_release_m3s", 0.0), SEASON_MIN: ("lowest_m3", 0.0), SEASON_MAX: ("highest_m3", np.inf)}
 # The solver stops a little short of a limit. This close, as a share of the flows or of the range of levels, it binds.
 _NEAR = 2e-3
+# Whole units and whole steps can hold a schedule much further off a limit that still shapes it.
+_WITHIN_REACH = 0.05
+# A gain below this share of the revenue may be the solver's own scatter.
+_SCATTER = 1e-4
 
 
 @dataclass(frozen=True)
@@ -59,29 +63,35 @@ def rule_costs(schedule: Schedule, optimum: Schedule | None = None) -> list[Rule
             found.append(RuleCost(plant.name, ECOLOGICAL, hours * int(flows.sum()), 0.0, cost, WATER_VALUES))
     rules = list(zip(*([slack for slack in slacks(one) if slack.key != END_LEVEL] for one in (schedule, priced))))
     for own, best in tracked(rules, "Pricing the licence" if rules else None):
-        binds = _binding(schedule, own)
-        cost, method = 0.0, None
-        if binds.any() or _binding(priced, best).any():
-            cost, method = relaxations.gain(own.plant, own.key), SOLVED_AGAIN
+        binds = _binding(schedule, own, _NEAR)
+        within_reach = _binding(schedule, own, _WITHIN_REACH)
+        cost = 0.0
+        method = None
+        if within_reach.any() or _binding(priced, best, _WITHIN_REACH).any():
+            cost = relaxations.gain(own.plant, own.key)
+            method = SOLVED_AGAIN
+        if not binds.any() and cost > _SCATTER * abs(priced.revenue):
+            binds = within_reach
         found.append(RuleCost(own.plant, own.key, hours * int(binds.sum()), hours * own.broken.size, cost, method))
     names = [plant.name for plant in problem.plants]
     return sorted(found, key=lambda rule: names.index(rule.plant))
 
 
-def _binding(schedule: Schedule, slack: Slack) -> np.ndarray:
-    """The steps at or beyond the limit, and those in which a unit's least flow keeps the plant from reaching it."""
+def _binding(schedule: Schedule, slack: Slack, near: float) -> np.ndarray:
+    """The steps `near` the limit or beyond it, and those in which a unit's least flow keeps the plant off it."""
     problem = schedule.problem
     index = [plant.name for plant in problem.plants].index(slack.plant)
     plant = problem.plants[index]
     steps = schedule.steps[index]
     if slack.key in (SEASON_MIN, SEASON_MAX):
-        return slack.room <= _NEAR * np.ptp(plant.reservoir.levels_m)
-    near_m3s = _NEAR * plant.flow_scale_m3s
+        steps_share = min(problem.step_hours / plant.storage_hours, 1.0) * (near > _NEAR)
+        return slack.room <= max(near, steps_share) * np.ptp(plant.reservoir.levels_m)
+    near_m3s = near * plant.flow_scale_m3s
     if slack.key == MIN_RELEASE:
         at_least_flow = steps["turbine_m3s"] <= plant.flow_range_m3s(steps["commitment"])[0] + near_m3s
         return slack.room <= near_m3s + at_least_flow * steps["turbine_m3s"]
     limit = getattr(plant, slack.key)
-    binds = slack.room <= min(near_m3s / problem.step_hours, 0.1 * limit)
+    binds = slack.room <= min(near_m3s / problem.step_hours, 10 * near * limit)
     if slack.key == RELEASE_RAMP and plant.least_flow_m3s > limit * problem.step_hours:
         binds |= np.isfinite(slack.room) & (steps["commitment"] == 0)  # too slow for any unit to start
     return binds

@@ -23,16 +23,17 @@ def as_asked(schedule: Schedule, asked: Problem) -> Schedule:
 def note_end_levels(schedule: Schedule, currency: str, notes: Notes) -> None:
     """Say at which level perfect foresight has to end, and where its revenue includes stored water."""
     problem = schedule.problem
+    ends: dict[str, list[str]] = {}
     for index, plant in enumerate(problem.plants):
         if not plant.reservoir.storage_m3:
             continue
         volumes_m3 = problem.start.volume_m3[index], problem.end_volume(index), schedule.end_volume_m3[index]
         start_m, least_m, end_m = (float(plant.reservoir.level_m(volume)) for volume in volumes_m3)
-        source = "its end_level_m"
+        source = "end_level_m"
         if plant.name in problem.soft_end:
-            source = "the level at which it starts" if least_m == start_m else "the season's highest level"
+            source = "the starting level" if least_m == start_m else "the season's highest level"
             source += ", as end_level_m is not given"
-        notes.assume(f"{plant.name} is to end no lower than {least_m:g} m: {source}.")
+        ends.setdefault(source, []).append(f"{least_m:g} m at {plant.name}")
         if end_m < start_m - _LOWER_M:
             used_m3 = volumes_m3[0] - volumes_m3[2]
             worth = used_m3 * mean_earnings_per_m3(problem)[index]
@@ -42,6 +43,8 @@ def note_end_levels(schedule: Schedule, currency: str, notes: Notes) -> None:
                 f"so the revenue includes {used_m3:,.0f} m³ of stored water: about {worth:,.0f} {currency} at the "
                 "mean price."
             )
+    for source, levels in ends.items():
+        notes.assume(f"the schedule is to end no lower than {', '.join(levels)}: {source}.")
 
 
 def check_backtest(rules: Mapping[str, Schedule], times: pd.DatetimeIndex, zone: str, notes: Notes) -> None:

@@ -1,7 +1,7 @@
 """Plotly figures in one style, as plain data: importing Plotly's classes would cost more than the whole page."""
 
 import html
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ INK = "#1B2A33"
 GREY = "#8A969E"
 SERIES = (MAIN, PRICE, WATER, OTHER, LIGHT, ADVERSE)
 BLUES = [[0, "#F3F8FC"], [0.5, LIGHT], [1, "#004A75"]]
+_MOST_PANELS = 6
 _GRID = "#E6EAED"
 _QUIET = "#55626B"
 _FONT = {
@@ -193,3 +194,20 @@ def by_name(
     y = axis("", showgrid=False, zeroline=False, ticklabelstandoff=6, **rows)
     x = {"showgrid": True, "zeroline": True} | x
     return chart(title, caption, traces, x, y, height=90 + row_px * len(labels), hovermode="closest", **layout)
+
+
+def by_plant(
+    title: str, caption: str, panels: Mapping[str, Sequence[Trace]], x: Axis, unit: str, **y: Any
+) -> list[Chart]:
+    """A panel for each plant's traces, as their scales may differ widely. Many plants take several charts."""
+    names = list(panels)
+    found = []
+    for first in range(0, len(names), _MOST_PANELS):
+        own = names[first : first + _MOST_PANELS]
+        traces = [one | {"yaxis": f"y{k + 1 if k else ''}"} for k, name in enumerate(own) for one in panels[name]]
+        axes = [axis(f"{title}, {unit}", **y) for _ in own]
+        for panel, name in zip(axes, own if len(names) > 1 else ()):
+            panel["title"]["text"] = f"{short(name, 16)}<br>{literal(unit)}"
+        height = 60 + max(130 * len(own), 190)
+        found.append(chart(title, caption, traces, x, *axes, height=height, bargap=0))
+    return found

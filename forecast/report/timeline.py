@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forecast.report.charts import Axis, axis
+from forecast.report.charts import Axis, Trace, axis, line
 from forecast.timegrid import HOUR
 
 _DAY_MS = 86_400_000
+MOST_DAYS_IN_STEPS = 15
 _MOST_TICKS = 7  # as many as fit on a phone
 
 
@@ -63,6 +64,35 @@ class Timeline:
             hoverformat=".3f",
             labelalias=self._labels,
         )
+
+
+class StepsOrDays:
+    """The x axis of a schedule: every step of a fortnight or less, and of more the means of each local day."""
+
+    def __init__(self, times: Any, zone: str) -> None:
+        times = pd.DatetimeIndex(times)
+        step = step_between(times)
+        self.zone = zone
+        self._days = times.tz_convert(zone).tz_localize(None).normalize()
+        self._in_days = self._days.nunique() > MOST_DAYS_IN_STEPS
+        self._timeline = Timeline(times[0], times[-1] + step, zone)
+        self.x = self._days.unique().strftime("%Y-%m-%d") if self._in_days else self._timeline.middles(times, step)
+        self.caption = "Means of each day." * self._in_days
+
+    def shown(self, values: Any) -> Any:
+        """A Series or frame with a row for each step, as one with a row for each of `x`."""
+        return values.groupby(self._days).mean() if self._in_days else values
+
+    def line(self, values: pd.Series, name: str, colour: str, dash: str = "solid", **rest: Any) -> Trace:
+        """Level across each step, from the start of the first to the end of the last."""
+        if self._in_days:
+            return line(self.x, self.shown(values), name, colour, dash, **{"width": 1.3} | rest)
+        edged = [0, *self.x, self.x[-1] + self.x[0]]
+        return line(edged, np.pad(values, 1, "edge"), name, colour, dash, steps=True, **rest)
+
+    def axis(self) -> Axis:
+        """Of dates, or of local time."""
+        return days_axis(self.zone, len(self.x)) if self._in_days else self._timeline.axis()
 
 
 def clock_times(times: Any, zone: str) -> list[str]:

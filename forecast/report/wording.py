@@ -19,6 +19,15 @@ UNITS = {
     "pressure": "Pa",
     "level": "m",
 }
+# A plant's rules, by their keys.
+RULES = {
+    "ecological_flow_m3s": "ecological flow",
+    "min_release_m3s": "minimum release",
+    "reservoir.season.min_level_m": "seasonal lowest level",
+    "reservoir.season.max_level_m": "seasonal highest level",
+    "ramp_m3s_per_hour": "ramp limit of the turbines",
+    "release_ramp_m3s_per_hour": "ramp limit of the release",
+}
 _MULTIPLES = {1.0: "", 1e6: "million", 1e9: "billion"}
 
 
@@ -128,6 +137,18 @@ def capitalised(text: str) -> str:
 def spaced(name: str) -> str:
     """A key or a column's name as words."""
     return name.replace("_", " ")
+
+
+def unit_labels(units: list[dict[str, Any]]) -> list[str]:
+    """For rows with a `plant` and a `unit`: as much of both names as tells them apart."""
+    plants = [one["plant"] for one in units]
+    labels = []
+    for one in units:
+        own = f"unit {one['unit']}" if one["unit"].isdigit() else one["unit"]
+        if len(set(plants)) > 1:
+            own = one["plant"] if plants.count(one["plant"]) == 1 else f"{one['plant']}, {own}"
+        labels.append(own)
+    return labels
 
 
 def series_name(name: str) -> str:

@@ -156,6 +156,7 @@ def test_a_backtest_settles_what_it_ran_and_never_looks_ahead(tmp_path, store):
     kept = ran.eval("inflow_m3s - ecological_m3s - turbine_m3s - spill_m3s") * 3600 / 400_000
     np.testing.assert_allclose(2.25 + kept.cumsum(), ran["level_m"], atol=1e-9)
     assert 0.5 < figures["capture"] <= 1 and any("different levels" in text for text in found.notes.warnings)
+    np.testing.assert_allclose(found.tables()["units.csv"].groupby("time")["power_mw"].sum(), ran["power_mw"])
 
     for kind, since in (("price", "2024-07-09"), ("inflow", "2024-07-07 12:00")):
         frame = series(kind, "2024-05-01", "2024-07-10")

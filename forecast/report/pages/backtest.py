@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from forecast.report import charts
-from forecast.report.pages import operation
+from forecast.report.pages import licence, operation, powerhouse
 from forecast.report.parts import Chart, Key, Page, Section, Table
 from forecast.report.timeline import days_axis
 from forecast.report.wording import Scale, amount, counted, in_parts, number, percent, period
@@ -82,7 +82,8 @@ def page(result: "Backtest") -> Page:
         ],
     }
     table = Table.of("Revenue of each rule", columns, marked=ranked.index.get_loc("headrace"))
-    plots = operation.long_schedule(result.operation, result.plants, money, result.timezone)
+    limited = operation.with_limits(result.operation, result.limits)
+    plots = operation.long_schedule(limited, result.plants, money, result.timezone)
     gains = daily.sub(daily["run_of_river"], axis=0)
     sections = [
         Section(
@@ -98,6 +99,8 @@ def page(result: "Backtest") -> Page:
             ],
         ),
         Section("How the plant was run", "", [*plots, operation.water_table(result.operation, money)]),
+        powerhouse.section(result, result.operation, result.timezone),
+        licence.section(result, result.operation, result.plants, own, money, result.timezone),
     ]
     return Page("Backtest", result.name, answer, keys, sections, {_RULES[rule][0]: _RULES[rule][3] for rule in daily})
 

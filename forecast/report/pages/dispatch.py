@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from forecast.report import charts
-from forecast.report.pages import fans, operation
+from forecast.report.pages import fans, licence, operation, powerhouse
 from forecast.report.parts import Chart, Key, Page, Section, Table
 from forecast.report.timeline import Timeline, clock_times, step_between
 from forecast.report.wording import amount, capitalised, day, in_parts, in_prose, number, percent, rounded
@@ -50,9 +50,17 @@ def _perfect_foresight(result: "Dispatch") -> Page:
         Key("Energy", rounded(result.energy_mwh), "MWh"),
         _price_key(result),
     ]
-    plots = operation.long_schedule(result.schedule, result.plants, money, result.timezone)
+    limited = operation.with_limits(result.schedule, result.limits)
+    plots = operation.long_schedule(limited, result.plants, money, result.timezone)
     section = Section("The schedule", "", [*plots, operation.water_table(result.schedule, money)])
-    return Page("Best schedule with perfect foresight", result.name, answer, keys, [section])
+    return Page("Best schedule with perfect foresight", result.name, answer, keys, [section, *_plant_sections(result)])
+
+
+def _plant_sections(result: "Dispatch") -> list[Section]:
+    return [
+        powerhouse.section(result, result.schedule, result.timezone),
+        licence.section(result, result.schedule, result.plants, result.revenue, result.currency, result.timezone),
+    ]
 
 
 def answer_ahead(result: "Dispatch") -> str:
@@ -69,7 +77,7 @@ def answer_ahead(result: "Dispatch") -> str:
 
 
 def _ahead(result: "Dispatch") -> Page:
-    schedule = result.schedule
+    schedule = operation.with_limits(result.schedule, result.limits)
     money = result.currency
     zone = result.timezone
     first = schedule["time"].min().tz_convert(zone)
@@ -93,6 +101,7 @@ def _ahead(result: "Dispatch") -> Page:
     sections = [Section("The rest of today" if today else "Tomorrow's schedule", lead, parts)]
     if result.bids is not None:
         sections.append(_bids_section(result.bids, schedule.groupby("time")["price"].mean(), money, zone))
+    sections += _plant_sections(result)
     if result.forecasts is not None:
         sections += _forecast_sections(result, result.forecasts)
     kind = "Plan for the rest of today" if today else "Schedule and bids"

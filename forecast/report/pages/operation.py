@@ -7,12 +7,13 @@ import pandas as pd
 
 from forecast.report import charts
 from forecast.report.charts import INK, PRICE, WATER, Axis, Trace
-from forecast.report.parts import Chart, Table
-from forecast.report.timeline import Timeline, clock_times, days_axis, step_between
+from forecast.report.parts import Chart, Mark, Table
+from forecast.report.timeline import MOST_DAYS_IN_STEPS, Timeline, clock_times, days_axis, step_between
 from forecast.report.wording import day, number, rounded
 
 Plants = list[dict[str, Any]]
 _COLOURS = (charts.MAIN, charts.LIGHT, charts.OTHER, charts.WATER, charts.GREY, charts.ADVERSE)
+_SEASONS = {"min_level_m": ("Seasonal lowest", "dash"), "max_level_m": ("Seasonal highest", "dot")}
 
 
 def local_days(schedule: pd.DataFrame, zone: str) -> pd.Series:
@@ -30,13 +31,21 @@ def _power(schedule: pd.DataFrame, plants: Plants) -> pd.DataFrame:
     return power if 1 < len(plants) <= len(_COLOURS) else power.sum(axis=1).to_frame("Power")
 
 
+def with_limits(schedule: pd.DataFrame, limits: pd.DataFrame) -> pd.DataFrame:
+    """With the licence's limits in each row, as the plots take it."""
+    return schedule.merge(limits, "left", ["time", "plant"])
+
+
 def _levels(schedule: pd.DataFrame, plants: Plants) -> tuple[pd.DataFrame, Axis, list[dict[str, Any]]] | None:
-    """One reservoir's level in metres, or several as shares of their ranges; then the axis and the limits."""
+    """One reservoir's level in metres, or several as shares of their ranges; then the axis and the limits.
+
+    The columns are by (column of the schedule, plant): the level, and the season's limits.
+    """
     stores = [plant for plant in plants if plant["max_level_m"] > plant["min_level_m"]]
     if not stores:
         return None
-    levels = _by_plant(schedule, "level_m", stores)
-    low, high = (np.array([plant[key] for plant in stores]) for key in ("min_level_m", "max_level_m"))
+    levels = pd.concat({column: _by_plant(schedule, column, stores) for column in ("level_m", *_SEASONS)}, axis=1)
+    low, high = (np.tile([plant[key] for plant in stores], 3) for key in ("min_level_m", "max_level_m"))
     bottom = low[0]
     top = high[0]
     title = "Level, m"
@@ -51,10 +60,22 @@ def _levels(schedule: pd.DataFrame, plants: Plants) -> tuple[pd.DataFrame, Axis,
 
 
 def _level_lines(x: Any, levels: pd.DataFrame, plants: Plants, width: float = 2) -> list[Trace]:
-    if not 1 < len(plants) <= len(_COLOURS):
-        return [charts.line(x, levels[name], "Level", WATER, yaxis="y3", width=width) for name in levels]
-    colours = {plant["name"]: colour for plant, colour in zip(plants, _COLOURS)}
-    return [charts.line(x, levels[name], name, colours[name], yaxis="y3", width=width, mark=None) for name in levels]
+    by_colour = 1 < len(plants) <= len(_COLOURS)
+    colours = {plant["name"]: colour for plant, colour in zip(plants, _COLOURS) if by_colour}
+    traces = []
+    for (column, name), values in levels.dropna(axis=1, how="all").items():
+        if column == "level_m":
+            style = (name, colours[name]) if by_colour else ("Level", WATER)
+            mark = {"mark": Mark(name, colours[name], "area")} if by_colour else {}
+            traces.append(charts.line(x, values, *style, yaxis="y3", width=width, **mark))
+            continue
+        label, dash = _SEASONS[column]
+        colour = colours.get(name, charts.ADVERSE)
+        # A limit of a single step or day is a point, which no line would show.
+        alone = values.notna() & values.shift(1).isna() & values.shift(-1).isna()
+        points = {"mode": "lines+markers", "marker": {"size": (6 * alone).tolist()}} if alone.any() else {}
+        traces.append(charts.line(x, values, label + f" at {name}" * by_colour, colour, dash, yaxis="y3", **points))
+    return traces
 
 
 def in_steps(title: str, caption: str, schedule: pd.DataFrame, plants: Plants, currency: str, zone: str) -> Chart:
@@ -119,7 +140,7 @@ def _in_days(title: str, schedule: pd.DataFrame, plants: Plants, currency: str, 
 def long_schedule(schedule: pd.DataFrame, plants: Plants, currency: str, zone: str) -> list[Chart]:
     """Every step of a fortnight or less. Of more, the days, and then the steps of the week of median revenue."""
     days = local_days(schedule, zone)
-    if days.nunique() <= 15:
+    if days.nunique() <= MOST_DAYS_IN_STEPS:
         return [in_steps("Price, power and level", "", schedule, plants, currency, zone)]
     week = (days - days.min()).dt.days // 7
     earned = schedule["revenue"].groupby(week).sum().iloc[:-1].sort_values()
@@ -156,11 +177,14 @@ def steps_table(schedule: pd.DataFrame, currency: str, zone: str) -> Table:
         f"Price, {currency}/MWh": ("price", 2),
         "Power, MW": ("power_mw", 2),
         "Units committed": ("units_on", 0),
+        "Intake, m³/s": ("intake_m3s", 2),
         "Turbine, m³/s": ("turbine_m3s", 2),
         "Spill, m³/s": ("spill_m3s", 2),
         "Level at the end, m": ("level_m", 2),
         f"Revenue, {currency}": ("revenue", 0),
     }
+    if np.allclose(schedule["intake_m3s"], schedule["turbine_m3s"], equal_nan=True):  # no canal
+        del columns["Intake, m³/s"]
     rows = [
         [time, *[row["plant"]] * several, *(number(row[name], decimals) for name, decimals in columns.values())]
         for time, row in zip(times, schedule.to_dict("records"))
