@@ -1,13 +1,13 @@
 """Capture: the share of perfect foresight's revenue that a plant keeps, measured by a backtest on stored forecasts."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
 from forecast.appraisal.backtest_period import CLOSE_HOURS, HORIZON_HOURS, BacktestPeriod
-from forecast.appraisal.hydro_years import always_available, record_problem
+from forecast.appraisal.hydro_years import always_available, record_problem, with_foresight
 from forecast.appraisal.production import Capture
-from forecast.dispatch.dynamic_programming.decomposition import search
 from forecast.dispatch.dynamic_programming.terminal_value import (
     STAGE_DAYS,
     filling_days,
@@ -16,7 +16,7 @@ from forecast.dispatch.dynamic_programming.terminal_value import (
 )
 from forecast.dispatch.market.baselines import RULE_TARGETS, rule_curve_mwh
 from forecast.dispatch.market.operation import DAILY, Calendar, ScenarioProblems, operate
-from forecast.dispatch.problem import Position, Problem
+from forecast.dispatch.problem import Licence, Position, Problem
 from forecast.dispatch.schedule import Schedule
 from forecast.finance.schemes import Payment
 from forecast.project.site import Site
@@ -53,7 +53,7 @@ def measure_capture(
     starts = 24 * np.arange(len(period.days) + 1)
     operated = real.window(slice(starts[-1]))
     actual = operate(operated, market_price, Calendar(starts, starts[:-1] - CLOSE_HOURS), forecasts, DAILY)
-    best = search(replace(operated, position=None, end_volume_m3=actual.end_volume_m3), 2, 2)
+    best = with_foresight(replace(operated, position=None, end_volume_m3=actual.end_volume_m3), 2)
     earned, mwh = _market_revenue_and_mwh(actual, payment)
     most, most_mwh = _market_revenue_and_mwh(best, payment)
     if most <= 0 or most_mwh <= 0 or actual.revenue >= best.revenue:
@@ -99,13 +99,38 @@ def rule_share(site: Site, record: RecordYears, yearly_mwh: np.ndarray) -> float
     At a flat price a rule does better than forecasts, and needs no model. It is chosen on the record's first years.
     """
     whole = record_problem(site, record, np.ones(len(record.year)))
-    early = whole.window(slice(_CHOOSING_YEARS * YEAR_HOURS))
-    target = max(RULE_TARGETS, key=lambda one: rule_curve_mwh(early, one))
+    early = slice(_CHOOSING_YEARS * YEAR_HOURS)
+    rules = product([whole, *_with_lakes_drawn(whole)], RULE_TARGETS)
+    ruled, target = max(rules, key=lambda rule: rule_curve_mwh(rule[0].window(early), rule[1]))
     # What a large reservoir carries over would be missed if the years were cut short.
     carries_over = look_ahead_days(site.plants, whole.inflow_m3s.sum(axis=0).mean()) >= 365
     hours = np.bincount(record.year)[: None if carries_over else _RULE_YEARS]
-    energy = rule_curve_mwh(whole.window(slice(hours.sum())), target)
+    energy = rule_curve_mwh(ruled.window(slice(hours.sum())), target)
     return energy / max(yearly_mwh[: len(hours)] @ hours / YEAR_HOURS, 1e-9)
+
+
+def _with_lakes_drawn(problem: Problem) -> list[Problem]:
+    """The problem, if it has lakes, with each on the standard operating policy.
+
+    While its water lasts, a lake releases what the next turbines lack of their full flow, and it stores the rest.
+    """
+    river = problem.river
+    natural = river.natural_flows(problem.inflow_m3s)
+    nothing = np.zeros(natural.shape)
+    licence = problem.licence or Licence(nothing, nothing, nothing + np.inf)
+    release_m3s = licence.min_release_m3s.copy()
+    plants = list(problem.plants)
+    for index, lake in enumerate(problem.plants):
+        below = index
+        while below >= 0 and not problem.plants[below].units:
+            below = river.below(below)
+        if below > index:
+            wanted = problem.plants[below].max_flow_m3s + problem.ecological_m3s[below] + problem.withdrawal_m3s[below]
+            lacking = wanted - (natural[below] - natural[index])
+            release_m3s[index] = np.maximum(release_m3s[index], lacking.clip(0, lake.gate_m3s))
+            plants[index] = replace(lake, gate_m3s=1e-6 * lake.gate_m3s)  # so that it releases no more by choice
+    drawn = replace(problem, plants=tuple(plants), licence=replace(licence, min_release_m3s=release_m3s))
+    return [drawn] if drawn.plants != problem.plants else []
 
 
 def _terminal_values(whole: Problem, record: RecordYears, period: BacktestPeriod, expected: np.ndarray) -> np.ndarray:

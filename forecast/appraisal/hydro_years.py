@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
-from forecast.dispatch.dynamic_programming.decomposition import search
+from forecast.dispatch.dynamic_programming.decomposition import Coordination, search
 from forecast.dispatch.dynamic_programming.terminal_value import at_mean_price, look_ahead_days
+from forecast.dispatch.linear_plan import linear_plan
 from forecast.dispatch.problem import Problem
 from forecast.dispatch.schedule import Schedule
 from forecast.dispatch.verification.check import breaches, describe, merged
@@ -46,6 +47,13 @@ def record_problem(site: Site, flow: RecordYears, market_price: np.ndarray, paym
     return replace(problem, terminal_value=at_mean_price(problem))
 
 
+def with_foresight(problem: Problem, effort: float) -> Schedule:
+    """A good schedule, quickly. A gate above another plant needs a linear plan to tell it what that plant can use."""
+    gated = any(plant.gate_m3s and outlets for plant, outlets in zip(problem.plants, problem.river.outlets))
+    plan = linear_plan(problem) if gated else None
+    return search(problem, effort, _CASCADE_ROUNDS, None if plan is None else Coordination.following(plan, (1.0,)))
+
+
 def in_pieces(site: Site, whole: Problem, times: pd.DatetimeIndex, notes: Notes | None = None) -> Iterator[Schedule]:
     """A long horizon with perfect foresight, in pieces that fit in memory.
 
@@ -60,7 +68,7 @@ def in_pieces(site: Site, whole: Problem, times: pd.DatetimeIndex, notes: Notes 
         piece = replace(whole.window(slice(first, first + length + 24 * days)), start=state)
         if first + piece.length < whole.length:
             piece = replace(piece, end_volume_m3=None, terminal_value=at_mean_price(piece))
-        schedule = search(piece, _EFFORT, _CASCADE_ROUNDS)
+        schedule = with_foresight(piece, _EFFORT)
         state = schedule.state_after(min(length, piece.length))
         kept = Schedule(replace(piece.window(slice(length)), end_volume_m3=None), schedule.steps[:, :length])
         broken += breaches(kept, times[first:], site.zone)

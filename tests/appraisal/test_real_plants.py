@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 
 import forecast
+from forecast.appraisal.inputs import InputCache
 from forecast.appraisal.resources import load_river
 from forecast.appraisal.sizing import sized
+from forecast.results import Options
 from tests.samples.sites import HYDRO, LAKE, LOAN, PRICE, TARIFF, project
 
 RECENT = {"from_year": 2020, "lifetimes": 20, "capture": 1.0}
@@ -87,6 +89,30 @@ def test_availability_is_counted_once_under_a_rule_curve_and_in_sampled_days(fol
     paths = (project(folder, HYDRO | {"availability": one}, price=PRICE, uncertainty=RECENT) for one in (1, 0.9))
     always, mostly = (forecast.appraise(path, sample_days=3).best["sample_days"] for path in paths)
     assert mostly["error"] == pytest.approx(always["error"])
+
+
+def test_a_lake_is_worth_as_much_as_the_plants_own_reservoir_of_a_level_head(folder):
+    wide = {"area_m2": 4e7, "min_level_m": 0, "max_level_m": 0.1}
+    ruled = RECENT | {"from_year": 2021, "capture": None}
+    own = appraised(folder, HYDRO | {"reservoir": wide}, uncertainty=ruled)
+    above = appraised(folder, [BELOW_LAKE[0] | {"reservoir": wide}, BELOW_LAKE[1]], uncertainty=ruled)
+    assert base_mw(above) == pytest.approx(base_mw(own), rel=0.02)
+    assert base_mw(above) > 1.03 * base_mw(appraised(folder, HYDRO, uncertainty=ruled))
+
+
+def test_a_minimum_release_that_the_river_cannot_feed_is_named(folder, flow):
+    result = appraised(folder, HYDRO | {"min_release_m3s": 3})
+    assert any(f"min_release_m3s in {(flow < 3 - 1 / 3600).sum():,} hours" in one for one in result.notes.warnings)
+
+
+def test_a_wetter_river_gives_what_the_tailwater_leaves_of_it(folder):
+    keys = CASES["hill chart and least head"][0]
+    inputs = InputCache(10, Options(), forecast.Notes()).checked(
+        [forecast.load_project(project(folder, HYDRO | keys, revenue=TARIFF, uncertainty=RECENT))]
+    )[0]
+    flow = inputs.history.flow.hourly["mill"].to_numpy()
+    wetter = inputs.case().outputs(uncertain=False, resource_factor=1.5)["flat"].energy_mwh.mean()
+    assert wetter == pytest.approx(8766 * on_chart(1.5 * flow).mean(), rel=0.02)
 
 
 def test_a_lake_saves_spill_and_is_saved_and_scored(folder, flow, tmp_path):
