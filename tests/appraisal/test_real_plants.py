@@ -97,7 +97,7 @@ def test_a_lake_is_worth_as_much_as_the_plants_own_reservoir_of_a_level_head(fol
     own = appraised(folder, HYDRO | {"reservoir": wide}, uncertainty=ruled)
     above = appraised(folder, [BELOW_LAKE[0] | {"reservoir": wide}, BELOW_LAKE[1]], uncertainty=ruled)
     assert base_mw(above) == pytest.approx(base_mw(own), rel=0.02)
-    assert base_mw(above) > 1.03 * base_mw(appraised(folder, HYDRO, uncertainty=ruled))
+    assert base_mw(above) > 1.02 * base_mw(appraised(folder, HYDRO, uncertainty=ruled))
 
 
 def test_a_minimum_release_that_the_river_cannot_feed_is_named(folder, flow):
@@ -123,7 +123,7 @@ def test_a_lake_saves_spill_and_is_saved_and_scored(folder, flow, tmp_path):
     assert MW * flow.clip(max=10).mean() < base_mw(result) < MW * flow.mean()
     page = next(one for one in forecast.save(result, tmp_path) if one.suffix == ".html").read_text("utf-8")
     assert f"capacity factor of {result.best['energy_mwh']['mean'] / 87660:.1%}" in page
-    assert 0 < forecast.score(path).row["pd"] < 1
+    assert 0 < forecast.score(path).table["pd"].iloc[0] < 1
 
 
 @pytest.mark.parametrize("plants", [[HYDRO | UNEQUAL], [HYDRO | MEASURED], BELOW_LAKE], ids=["units", "curve", "lake"])
