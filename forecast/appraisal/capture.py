@@ -14,7 +14,7 @@ from forecast.dispatch.dynamic_programming.terminal_value import (
     look_ahead_days,
     values_through_year,
 )
-from forecast.dispatch.market.baselines import RULE_TARGETS, rule_curve_mwh
+from forecast.dispatch.market.baselines import RULE_TARGETS, rule_curve_mwh, run_of_river
 from forecast.dispatch.market.operation import DAILY, Calendar, ScenarioProblems, operate
 from forecast.dispatch.problem import Licence, Position, Problem
 from forecast.dispatch.schedule import Schedule
@@ -53,6 +53,8 @@ def measure_capture(
     starts = 24 * np.arange(len(period.days) + 1)
     operated = real.window(slice(starts[-1]))
     actual = operate(operated, market_price, Calendar(starts, starts[:-1] - CLOSE_HOURS), forecasts, DAILY)
+    if any(not plant.units for plant in site.plants):  # an operator can always let a lake pass its inflow
+        actual = max(actual, run_of_river(operated), key=lambda schedule: schedule.revenue)
     best = with_foresight(replace(operated, position=None, end_volume_m3=actual.end_volume_m3), 2)
     earned, mwh = _market_revenue_and_mwh(actual, payment)
     most, most_mwh = _market_revenue_and_mwh(best, payment)

@@ -41,10 +41,40 @@ def record_problem(site: Site, flow: RecordYears, market_price: np.ndarray, paym
     """All recorded years as one horizon."""
     inflow = {name: flow.hourly[name].to_numpy() for name in flow.hourly}
     problem = always_available(site).problem(flow.hourly.index, HOUR, market_price, inflow, payment or Payment())
+    is_flat = np.ptp(problem.price) == 0
+    problem = replace(problem, plants=tuple(_with_whole_lag(plant, is_flat) for plant in problem.plants))
     if len(site.plants) == 1:
         highest_m3 = np.inf if problem.licence is None else problem.licence.highest_m3[:, -1]
         return replace(problem, end_volume_m3=np.minimum(site.start_m3, highest_m3))
     return replace(problem, terminal_value=at_mean_price(problem))
+
+
+def _with_whole_lag(plant: HydroPlant, is_flat: bool) -> HydroPlant:
+    """A canal below a reservoir with one lag of whole hours, where its spread over the hours would cost nothing.
+
+    A single lag is spread only by the hourly grid. At a flat price the plant can run in long spells; but the optimiser
+    sees no spread, would start and stop it every hour, and would lose the water that arrives below its minimum load.
+    """
+    shortest, longest = plant.canal_hours
+    if not (plant.has_canal and plant.reservoir.storage_m3 and (is_flat or shortest == longest)):
+        return plant
+    lag = float(round((shortest + longest) / 2))
+    return replace(plant, canal_hours=(lag, lag), canal_start_m3s=())
+
+
+def explain_waterways(site: Site, notes: Notes) -> None:
+    """How canals and lakes enter an appraisal."""
+    for plant in site.plants:
+        if plant.has_canal and plant.reservoir.storage_m3:
+            notes.assume(
+                f"the canal of {plant.name} has one lag of whole hours, except for a range of lags at changing "
+                "prices; there each start loses water, and the energy errs low."
+            )
+        if not plant.units:
+            notes.assume(
+                f"where capture is backtested, the lake {plant.name} earns at least what passing its inflow would, "
+                "and may be underrated; uncertainty.capture sets the share."
+            )
 
 
 def with_foresight(problem: Problem, effort: float) -> Schedule:

@@ -7,7 +7,7 @@ import numpy as np
 from forecast.appraisal.backtest_period import BacktestPeriod
 from forecast.appraisal.capture import measure_capture, rule_share
 from forecast.appraisal.history import RIVER, History, temperature_role, weather_role
-from forecast.appraisal.hydro_years import WETNESS, after_outages, dispatch_record, usable_water
+from forecast.appraisal.hydro_years import WETNESS, after_outages, dispatch_record, explain_waterways, usable_water
 from forecast.appraisal.production import Capture, Producer, TemperatureEffect
 from forecast.finance.schemes import FLAT, MARKET, Output, Payment, Scheme
 from forecast.finance.terms import Terms
@@ -88,6 +88,7 @@ def hydro_producer(
     if given is not None:
         notes.assume(_GIVEN_CAPTURE.format(given))
     _explain_availability(site, notes)
+    explain_waterways(site, notes)
     name_left_out(project, "appraise", notes)
     return Producer(RIVER, recorded, WETNESS, usable_water(site, flow), capture)
 

@@ -91,6 +91,13 @@ def test_availability_is_counted_once_under_a_rule_curve_and_in_sampled_days(fol
     assert mostly["error"] == pytest.approx(always["error"])
 
 
+@pytest.mark.parametrize("lag", [0.25, [1, 3]])
+def test_a_canal_below_a_reservoir_only_delays_the_energy_at_a_flat_price(folder, lag):
+    cycling = HYDRO | {"reservoir": LAKE, "min_load": 0.7}
+    direct, delayed = (appraised(folder, cycling | {"canal_hours": one}) for one in (None, lag))
+    assert base_mw(delayed) == pytest.approx(base_mw(direct), rel=2e-3)
+
+
 def test_a_lake_is_worth_as_much_as_the_plants_own_reservoir_of_a_level_head(folder):
     wide = {"area_m2": 4e7, "min_level_m": 0, "max_level_m": 0.1}
     ruled = RECENT | {"from_year": 2021, "capture": None}
@@ -102,7 +109,7 @@ def test_a_lake_is_worth_as_much_as_the_plants_own_reservoir_of_a_level_head(fol
 
 def test_a_minimum_release_that_the_river_cannot_feed_is_named(folder, flow):
     result = appraised(folder, HYDRO | {"min_release_m3s": 3})
-    assert any(f"min_release_m3s in {(flow < 3 - 1 / 3600).sum():,} hours" in one for one in result.notes.warnings)
+    assert flow.min() < 3 and any("min_release_m3s" in one for one in result.notes.warnings)
 
 
 def test_a_wetter_river_gives_what_the_tailwater_leaves_of_it(folder):

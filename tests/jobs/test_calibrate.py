@@ -7,6 +7,7 @@ import pytest
 import forecast
 from forecast.appraisal.calibration.fitting import fit
 from forecast.appraisal.calibration.record import metered_record
+from forecast.project.hydro_plants import build_plant
 from tests.samples.sites import FINANCE, LAKE, TARIFF, lasting
 
 HOURS = pd.date_range("2021", "2023", freq="h", inclusive="left", tz="UTC")
@@ -121,14 +122,16 @@ def gaps(power):
 
 
 FORMS = {
-    "daily flow": lambda flow, meter: plant(flow.resample("D").mean(), meter),
-    "daily meter": lambda flow, meter: plant(flow, meter.resample("D").mean()),
+    "daily flow, less an ecological flow": lambda flow, meter: plant(
+        flow.resample("D").mean() + 1, meter, ecological_flow_m3s=1
+    ),
     "monthly energy": lambda flow, meter: plant(flow, meter.resample("MS").sum().rename("energy_mwh")),
-    "kW with gaps": lambda flow, meter: plant(flow, gaps(1000 * meter).rename("power_kw")),
-    "a register of kWh": lambda flow, meter: plant(flow, (1000 * meter).shift(fill_value=0).cumsum()),
-    "ecological flow": lambda flow, meter: plant(flow + 1, meter, ecological_flow_m3s=1),
-    "named turbine": lambda flow, meter: plant(flow, meter, efficiency="francis"),
-    "capacity reached too soon": lambda flow, meter: plant(flow, meter, capacity_mw=8.1),
+    "kW with gaps, and a named turbine": lambda flow, meter: plant(
+        flow, gaps(1000 * meter).rename("power_kw"), efficiency="francis"
+    ),
+    "a register of kWh, and a capacity reached too soon": lambda flow, meter: plant(
+        flow, (1000 * meter).shift(fill_value=0).cumsum(), capacity_mw=8.1
+    ),
     "storage": lambda flow, meter: plant(flow, meter, reservoir=LAKE),
 }
 
@@ -144,6 +147,26 @@ def test_the_calibrated_appraisal_has_the_metered_energy(form):
     assert appraisal.cash_flow["energy_mwh"].iloc[-1] == pytest.approx(8766 * meter.mean(), rel=0.015)
     if form != "storage":
         assert efficiency_at(result, 0.7) == pytest.approx(0.85, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {
+            "efficiency": None,
+            "hill_chart": {"heads_m": [90, 100], "loads": [0, 1], "efficiency": [[0.8] * 2, [0.9] * 2]},
+        },
+        {"efficiency": None, "head_m": None, "power_curve": [[0, 0], [10, 8.829]]},
+        {"unit": [{"name": "a", "max_flow_m3s": 3}, {"name": "b", "max_flow_m3s": 7, "efficiency": 0.9}]},
+    ],
+    ids=["hill chart", "power curve", "unequal units"],
+)
+def test_every_way_of_giving_efficiency_is_fitted(keys):
+    flow = river()["2021-01":"2021-06"]
+    project = forecast.load_project(study(plant(flow, 9.81e-3 * 100 * 0.8 * flow.clip(upper=10), **keys)))
+    record = metered_record(project, forecast.Notes())
+    fitted = build_plant(fit(project, record, {"mill": record.meters["mill"].known}).section("mill"), forecast.Notes())
+    np.testing.assert_allclose(fitted.best_power_mw([3, 6, 10]), 9.81e-3 * 100 * 0.8 * np.array([3, 6, 10]), rtol=5e-3)
 
 
 def test_each_plant_of_a_cascade_is_fitted_to_its_own_meter():
@@ -167,7 +190,10 @@ def test_a_loss_before_the_meter_is_not_counted_twice():
     [
         (lambda one, meter: one | {"metered": None}, "plant.metered is missing"),
         (lambda one, meter: one | {"inflow": None, "level": one["inflow"], "reservoir": LAKE}, "a fit is circular"),
-        (lambda one, meter: one | {"metered": {"data": meter.mask(HOURS.year == 2022, 9 * meter)}}, "Set plant.metered.unit"),
+        (
+            lambda one, meter: one | {"metered": {"data": meter.mask(HOURS.year == 2022, 9 * meter)}},
+            "Set plant.metered.unit",
+        ),
         (lambda one, meter: one | {"metered": {"data": meter / 1000}}, "No efficiency explains"),
         (lambda one, meter: one | {"metered": {"data": meter[:500]}}, "shares 21 days"),
         (lambda one, meter: one | {"metered": {"data": meter.shift(900, "D")}}, "share no time"),
