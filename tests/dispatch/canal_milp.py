@@ -7,8 +7,18 @@ binary only where the solver would otherwise gain by filling a later segment fir
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
+
+from forecast.notes import Notes
+from forecast.operations.records import records
+from forecast.plants.hydro_plant import HydroPlant
+from forecast.plants.reservoir import Reservoir
+from forecast.project.loading import load_project
+from forecast.project.site import build_site
+from tests.dispatch.cases import prices, problem_of
+from tests.dispatch.real_plants import MEASURED
 
 
 class Solution(NamedTuple):
@@ -136,3 +146,33 @@ def earned(problem, intake_m3s):
             )
         revenue += problem.price[index] @ np.interp(turbine, *np.array(plant.power_curve).T) * problem.step_hours
     return revenue
+
+
+def generated_day(seed, dams=2, step_hours=0.25, steps=96):
+    """Small reservoirs in a row, each with its own canal, stepped power curve and intake, on a dry to a wet day."""
+    random = np.random.default_rng(seed)
+    plants = []
+    for index in range(dams):
+        flow, power = random.uniform(9, 15), random.uniform(4, 9)
+        curve = tuple((share * flow, output * power) for share, output in MEASURED)
+        plants.append(
+            HydroPlant(
+                f"dam{index}", power, 1e6, flow, power_curve=curve, spill_to="away",
+                reservoir=Reservoir.of_area(flow * 3600 * random.uniform(0.7, 2), 0, 1),
+                intake_limit_m3s=((0, 0.3 * flow), (0.5, 0.6 * flow), (1, 0.95 * flow)) if index % 2 else (),
+                canal_hours=(0.75, 1.25) if index % 2 else (0.25, 0.25), canal_start_m3s=(0.3 * flow,),
+                downstream=f"dam{index + 1}" if index + 1 < dams else None,
+            )
+        )  # fmt: skip
+    inflow = np.zeros((dams, steps))
+    inflow[0] = random.uniform(1, 10) * np.exp(random.normal(0, 0.04, steps).cumsum())
+    price = np.repeat(prices(steps, seed), round(1 / step_hours))[:steps]
+    return problem_of(tuple(plants), price, inflow, fill=random.uniform(0, 1), end=False, step_hours=step_hours)
+
+
+def published_day(folder):
+    """The problem of a day of the real cascade, and the published MILP's [plant, step] intakes."""
+    project = load_project(folder / "project.toml")
+    site = build_site(project, Notes())
+    problem = site.to_end_levels(records(project, Notes()).problem(project, site, Notes()))
+    return problem, pd.read_csv(folder / "milp_intake_m3s.csv", index_col="time").to_numpy().T

@@ -14,7 +14,7 @@ import numpy as np
 
 from forecast.compiled import compiled, inlined
 from forecast.dispatch.canals.moves import layouts, propose, widen
-from forecast.dispatch.canals.operating import followed, priced_step
+from forecast.dispatch.canals.operating import PENALTY_FACTOR, followed, priced_step
 from forecast.dispatch.objective import value_of_volume
 from forecast.dispatch.schedule import Schedule, flow_down, objective_terms
 from forecast.plants.generation import Parameters, load_range
@@ -82,6 +82,7 @@ def _cascade(schedule: Schedule) -> _Cascade:
     terms = np.array([problem.terms(i, others_mw[i]) for i in indices])
     for name in ("release_value", "diverted_value", "intake_value"):
         terms[name] = [objective_terms(problem, i, 0.0)[name] for i in indices]
+    terms["violation_price"] *= PENALTY_FACTOR
     return _Cascade(
         plants=np.array([plant.parameters for plant in problem.plants]),
         layout=layouts(problem),

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forecast.compiled import compiled, inlined
-from forecast.dispatch.canals.operating import dead_steps, followed, operating_points_m3s, priced_step
+from forecast.dispatch.canals.operating import PENALTY_FACTOR, dead_steps, followed, operating_points_m3s, priced_step
 from forecast.dispatch.objective import value_of_volume
 from forecast.dispatch.problem import Problem
 from forecast.plants.generation import Parameters
@@ -103,8 +103,9 @@ def _terms_ahead(terms: np.ndarray, dead: int) -> np.ndarray:
     beyond = np.zeros(dead, terms.dtype)
     beyond["sold_mw"] = np.nan
     ahead = np.concatenate([terms[dead:], beyond])
-    for name in ("hours", "diverted_value", "intake_value", "proximal_weight", "proximal_m3s", "violation_price"):
+    for name in ("hours", "diverted_value", "intake_value", "proximal_weight", "proximal_m3s"):
         ahead[name] = terms[name]
+    ahead["violation_price"] = PENALTY_FACTOR * terms["violation_price"]
     return ahead
 
 

@@ -12,6 +12,8 @@ from forecast.plants.generation import Parameters
 from forecast.plants.hydro import Conditions, Controls, PlantState, Step, step
 from forecast.plants.hydro_plant import HydroPlant
 
+# Neither search interpolates values, so both can afford a penalty so high that no gain is worth a broken rule.
+PENALTY_FACTOR = 100
 MOST_POINTS = 14
 _CORNER_TOLERANCE = 1e-3  # of the largest power
 

@@ -23,10 +23,11 @@ _EFFORT_WITHOUT_CANAL = 4
 def improve(schedule: Schedule, water_values: list[np.ndarray], effort: float) -> Schedule:
     """A schedule that is at least as good. `water_values` are [plant, step] guesses besides the schedule's own.
 
-    At an `effort` of 1 the work grows with the root of the horizon, and the plan is always the same for one problem.
+    The work is in proportion to `effort` and, beyond a day, to the root of the horizon. Every draw is seeded.
     """
     problem = schedule.problem
     days = problem.length / _DAY_STEPS
+    # A short horizon gets the work of a day, down to a quarter of its steps.
     intensity = effort / np.sqrt(days) if days > 1 else effort * min(1 / days, 16 * days)
     cells = int(_CELLS * np.clip(2 * intensity, 0.2, 1))
     guesses = [*water_values[-1:], schedule.steps["water_value"]]
