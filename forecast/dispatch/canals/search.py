@@ -14,7 +14,7 @@ from forecast.dispatch.schedule import Schedule, best_of, flow_down
 # Each round of annealing: its first temperature, and its share of the work.
 _ROUNDS = ((0.07, 0.35), (0.025, 0.3), (0.008, 0.2), (0.002, 0.15))
 # The steps that annealing simulates for each step of each plant, on a horizon of `_DAY_STEPS`.
-_WORK_PER_STEP = 14_000
+_WORK_PER_STEP = 12_000
 _DAY_STEPS = 96
 _CELLS = 1200
 _EFFORT_WITHOUT_CANAL = 4
@@ -31,6 +31,10 @@ def improve(schedule: Schedule, water_values: list[np.ndarray], effort: float) -
     intensity = effort / np.sqrt(days) if days > 1 else effort * min(1 / days, 16 * days)
     cells = int(_CELLS * np.clip(2 * intensity, 0.2, 1))
     guesses = [*water_values[-1:], schedule.steps["water_value"]]
+    if any(problem.river.outlets):
+        # Many plans of an upper plant are worth nearly the same to it, and not to those below. Noise draws others.
+        noise = np.random.default_rng(0).normal(1, 0.01, (round(3 * min(intensity, 1)), *problem.price.shape))
+        guesses += list(guesses[0] * noise)
     best = best_of(schedule, *(_relabel(schedule, guess, cells, range(len(problem.plants))) for guess in guesses))
 
     # Labelling is exact only for a plant that none depends on. It finds patterns that small moves cannot reach.

@@ -11,6 +11,7 @@ from forecast.dispatch.canals.operating import followed, operating_points_m3s
 from forecast.dispatch.canals.search import improve
 from forecast.dispatch.dynamic_programming.decomposition import search
 from forecast.dispatch.perfect_foresight import best_schedule, optimise
+from forecast.dispatch.problem import State
 from forecast.dispatch.schedule import STEP, best_of, flow_down
 from forecast.dispatch.verification.check import verify
 from tests.dispatch.canal_milp import earned, generated_day, published_day, solve_milp
@@ -18,8 +19,10 @@ from tests.dispatch.cases import open_position, random_problem
 from tests.dispatch.real_plants import any_problem
 
 
-def with_canal(problem, **keys):
-    return replace(problem, plants=(replace(problem.plants[0], canal_hours=(0.5, 1.5), **keys), *problem.plants[1:]))
+def with_canal(problem, index):
+    plants = list(problem.plants)
+    plants[index] = replace(plants[index], canal_hours=(0.5, 1.5))
+    return replace(problem, plants=tuple(plants))
 
 
 def test_operating_points_are_the_concave_corners_of_a_measured_curve():
@@ -49,10 +52,7 @@ def test_a_plant_without_a_canal_is_not_searched():
 
 @pytest.mark.parametrize("seed", range(18))
 def test_with_any_rules_the_schedule_is_true_to_the_plants_and_no_worse(seed):
-    problem = with_canal(any_problem(3 * seed + 1, 1))
-    if seed % 3:
-        problem = any_problem(seed, 1 + seed % 3)
-        problem = replace(problem, plants=(*problem.plants[:-1], replace(problem.plants[-1], canal_hours=(1.0, 1.0))))
+    problem = with_canal(any_problem(seed, 1 + seed % 3), -1)
     start = search(problem, 3, 0)
     found = improve(start, [], 0.02)
     verify(found)
@@ -62,9 +62,11 @@ def test_with_any_rules_the_schedule_is_true_to_the_plants_and_no_worse(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_partial_simulation_of_moves_agrees_with_the_whole(seed):
     """With no temperature only gains are kept, so a loss would be a fault in the routing or the state."""
-    problem = with_canal(random_problem(seed, 48, starts=seed % 2, cascade=True))
-    problem = replace(problem, end_volume_m3=None)
-    schedule = start = replace(search(replace(problem, price=problem.price[:, ::-1].copy()), 3, 0), problem=problem)
+    problem = with_canal(random_problem(seed, 48, starts=seed % 2, cascade=True), 0)
+    scarce = State.at_rest(0.1 * problem.start.volume_m3)
+    problem = replace(problem, start=scarce, end_volume_m3=None, inflow_m3s=0.5 * problem.inflow_m3s)
+    mistimed = search(replace(problem, price=problem.price[:, ::-1].copy()), 3, 0)
+    schedule = start = replace(mistimed, problem=problem)
     for turn in range(10):
         later = anneal(schedule, 2000, 1e-12, turn)
         assert later.objective >= schedule.objective - 1e-6
