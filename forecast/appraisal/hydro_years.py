@@ -101,7 +101,7 @@ def in_pieces(site: Site, whole: Problem, times: pd.DatetimeIndex, notes: Notes 
         schedule = with_foresight(piece, _EFFORT)
         state = schedule.state_after(min(length, piece.length))
         kept = Schedule(replace(piece.window(slice(length)), end_volume_m3=None), schedule.steps[:, :length])
-        broken += breaches(kept, times[first:], site.zone)
+        broken += breaches(kept, times[first:], site.zone, revenue=False)
         yield kept
     if broken and notes is not None:
         notes.warn(f"on the recorded flow, {'; '.join(map(describe, merged(broken)))}. No penalty is counted for that.")

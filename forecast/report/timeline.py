@@ -86,7 +86,8 @@ class StepsOrDays:
     def line(self, values: pd.Series, name: str, colour: str, dash: str = "solid", **rest: Any) -> Trace:
         """Level across each step, from the start of the first to the end of the last."""
         if self._in_days:
-            return line(self.x, self.shown(values), name, colour, dash, **{"width": 1.3} | rest)
+            rest.setdefault("width", 1.3)
+            return line(self.x, self.shown(values), name, colour, dash, **rest)
         edged = [0, *self.x, self.x[-1] + self.x[0]]
         return line(edged, np.pad(values, 1, "edge"), name, colour, dash, steps=True, **rest)
 

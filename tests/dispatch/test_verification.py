@@ -25,8 +25,8 @@ UNITS = (Unit("big", 11, (), 0.4, start_cost=20), Unit("small", 6, CURVE, 0.4, c
 UPPER = replace(with_units(SAF, UNITS), hill_chart=CHART, downstream="low", travel_hours=1.5, gate_m3s=20.0)
 MEASURED = {"power_curve": ((0, 0), (5, 2), (8, 2), (17.03, 6)), "efficiency": (), "min_load": 0.0}
 LOWER = replace(SAF, name="low", canal_hours=(1, 2.5), **MEASURED)
-FIGURES = """inflow_m3s ecological_m3s withdrawal_m3s intake_m3s turbine_m3s bypass_m3s spill_m3s release_m3s diverted_m3s
-gate_m3s volume_m3 head_m power_mw curtailed_mw start_cost commitment"""
+FIGURES = """inflow_m3s ecological_m3s withdrawal_m3s intake_m3s turbine_m3s bypass_m3s spill_m3s release_m3s
+diverted_m3s gate_m3s volume_m3 head_m power_mw curtailed_mw start_cost commitment"""
 
 
 @cache

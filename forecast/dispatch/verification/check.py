@@ -29,9 +29,9 @@ class Breach:
     excess: pd.Series
 
 
-def verify(schedule: Schedule) -> list[Slack]:
+def verify(schedule: Schedule, *, revenue: bool = True) -> list[Slack]:
     """The rules that a schedule breaks. Raises a `ScheduleError` where it breaks what may never give way."""
-    check_physics(schedule)
+    check_physics(schedule, revenue=revenue)
     broken = [slack for slack in slacks(schedule) if slack.broken.size]
     for slack in broken:
         if slack.key == END_LEVEL and slack.plant not in schedule.problem.soft_end:
@@ -40,10 +40,10 @@ def verify(schedule: Schedule) -> list[Slack]:
     return broken
 
 
-def breaches(schedule: Schedule, times: pd.DatetimeIndex, zone: str) -> list[Breach]:
+def breaches(schedule: Schedule, times: pd.DatetimeIndex, zone: str, *, revenue: bool = True) -> list[Breach]:
     """`verify`, with the steps' times on the project's clock."""
     try:
-        broken = verify(schedule)
+        broken = verify(schedule, revenue=revenue)
     except ScheduleError as error:
         raise HeadraceError(
             f"the schedule failed its independent check, so nothing is written: {error}, in the step from "

@@ -14,6 +14,12 @@ from forecast.plants.units import Unit
 
 # Of the plant's largest flow, its head or its capacity.
 _TOLERANCE = 1e-6
+_FIGURES = (
+    "inflow_m3s", "ecological_m3s", "withdrawal_m3s", "intake_m3s", "gate_m3s", "commitment", "turbine_m3s",
+    "bypass_m3s", "spill_m3s", "release_m3s", "diverted_m3s", "volume_m3", "head_m", "power_mw", "curtailed_mw",
+)  # fmt: skip
+# Like units at one flow: one of them, and by step how many run and what each passes.
+_Group = tuple[Unit, np.ndarray, np.ndarray]
 
 
 class ScheduleError(HeadraceError):
@@ -24,8 +30,8 @@ class ScheduleError(HeadraceError):
         self.step = step
 
 
-def check_physics(schedule: Schedule) -> None:
-    """Raise a `ScheduleError` at the first fault."""
+def check_physics(schedule: Schedule, *, revenue: bool = True) -> None:
+    """Raise a `ScheduleError` at the first fault. A caller that prices the output itself needs no `revenue`."""
     problem = schedule.problem
     inflow_m3s = {plant.name: own for plant, own in zip(problem.plants, np.array(problem.inflow_m3s, float))}
     start_costs = np.zeros(problem.length)
@@ -44,14 +50,14 @@ def check_physics(schedule: Schedule) -> None:
                 left_at = steps[len(earlier) :] - plant.travel_hours / problem.step_hours
                 inflow_m3s[below] += np.interp(left_at, steps, np.append(earlier, schedule.steps[name][index]))
     _check_connection(schedule)
-    _check_revenue(schedule, start_costs)
+    if revenue:
+        _check_revenue(schedule, start_costs)
 
 
 def _require(excess: np.ndarray, tolerance: float | np.ndarray, what: str, unit: str) -> None:
-    """`excess` is [step] or [step, unit]."""
     if not (kept := excess <= tolerance).all():
-        first = tuple(np.argwhere(~kept)[0])
-        raise ScheduleError(f"{what} by {excess[first]:.3g} {unit}", int(first[0]))
+        first = int(kept.argmin())
+        raise ScheduleError(f"{what} by {excess[first]:.3g} {unit}", first)
 
 
 class _PlantCheck:
@@ -62,13 +68,16 @@ class _PlantCheck:
         self.problem = schedule.problem
         self.index = index
         self.plant = self.problem.plants[index]
-        self.steps = schedule.steps[index]
+        # Each figure is read many times, which is far quicker from an array of its own.
+        self.steps = {name: np.ascontiguousarray(schedule.steps[name][index]) for name in _FIGURES}
         self.volume_m3 = with_start(self.problem.start.volume_m3[index], self.steps["volume_m3"])
         self.level_m = self.plant.reservoir.level_m(self.volume_m3)
         self.tolerance_m3s = _TOLERANCE * max(self.plant.flow_scale_m3s, 1.0)
-        known = np.isin(self.steps["commitment"], np.arange(len(self.plant.commitments)))
-        self._require(1.0 - known, 0, "the running units are no set that the plant has, and are off", "set")
-        self.running = self.plant.running(self.steps["commitment"])
+        known = np.nan_to_num(self.steps["commitment"]).clip(0, self.plant.all_units)
+        self.commitment = known.astype(int)
+        off = np.abs(self.steps["commitment"] - self.commitment)
+        self._require(off, 0, "the running units are no set that the plant has, and are off", "set")
+        self.runs = self.plant.running(np.arange(self.plant.all_units + 1))  # [commitment, unit]
 
     def _require(self, excess: np.ndarray, tolerance: float, what: str, unit: str) -> None:
         _require(excess, tolerance, f"at {self.plant.name}, {what}", unit)
@@ -76,7 +85,7 @@ class _PlantCheck:
     def _no_more(self, excess_m3s: np.ndarray, what: str) -> None:
         self._require(excess_m3s, self.tolerance_m3s, what, "m³/s")
 
-    def _equal(self, name: str, expected_m3s: np.ndarray) -> None:
+    def _equal(self, name: str, expected_m3s: np.ndarray | float) -> None:
         self._no_more(np.abs(self.steps[name] - expected_m3s), f"{name} is off")
 
     def water(self, inflow_m3s: np.ndarray) -> None:
@@ -123,7 +132,7 @@ class _PlantCheck:
         forced = steps["spill_m3s"] - steps["gate_m3s"]
         self._no_more(-forced, "spill_m3s is less than the gate's flow")
         full_m3 = plant.reservoir.storage_m3
-        needed_m3s = np.zeros(len(steps))
+        needed_m3s = np.zeros(self.problem.length)
         if (licence := self.problem.licence) is not None:
             full_m3 = np.minimum(full_m3, licence.highest_m3[self.index])
             needed_m3s = licence.min_release_m3s[self.index]
@@ -135,20 +144,28 @@ class _PlantCheck:
         has_room = self.volume_m3[1:] < full_m3 - self.tolerance_m3s * self.problem.seconds
         self._no_more(forced * has_room, "more is spilled than the gate, an overflow and the licence account for,")
 
-    def units(self) -> np.ndarray:
-        """Outages and load ranges. Returns the [step, unit] flow."""
+    def units(self) -> list[_Group]:
+        """Outages and load ranges."""
         plant, steps = self.plant, self.steps
-        out = self.running & ~plant.running(self.problem.in_service[self.index])
-        self._require(out.sum(axis=1), 0, "those in service during an outage are exceeded", "running unit(s)")
-        flow = plant.unit_loading(steps)[0]
-        most = self.running * np.array([unit.max_flow_m3s for unit in plant.each_unit])
-        self._no_more(np.abs(flow.sum(axis=1) - steps["turbine_m3s"]), "the running units' flows miss turbine_m3s")
-        self._no_more(flow - most, "a unit passes its max_flow_m3s")
-        self._no_more(most * [unit.min_load for unit in plant.each_unit] - flow, "a unit runs below its min_load")
+        beyond = self.runs.astype(int) @ ~self.runs.T  # how many units of one commitment are not in another
+        out = beyond[self.commitment, self.problem.in_service[self.index].astype(int)]
+        self._require(out, 0, "those in service during an outage are exceeded", "running unit(s)")
+        groups: list[_Group] = []
+        if plant.unit:
+            flows = plant.unit_loading(self.schedule.steps[self.index])[0].T
+            groups = list(zip(plant.unit, self.runs.T[:, self.commitment], flows))
+        elif plant.units:
+            count = self.runs.sum(axis=1)[self.commitment]
+            groups = [(plant.each_unit[0], count, steps["turbine_m3s"] / np.maximum(count, 1))]
+        for unit, count, flow in groups:
+            most = unit.max_flow_m3s * (count > 0)
+            self._no_more(flow - most, f"unit {unit.name} passes its max_flow_m3s")
+            self._no_more(unit.min_load * most - flow, f"unit {unit.name} runs below its min_load")
+        self._equal("turbine_m3s", sum(count * flow for _, count, flow in groups))
         if plant.canal_hours[1]:
-            spare = most.sum(axis=1) - steps["turbine_m3s"]
+            spare = sum(count * (unit.max_flow_m3s - flow) for unit, count, flow in groups)
             self._no_more(np.minimum(steps["bypass_m3s"], spare), "water that the running units could take passes them")
-        return flow
+        return groups
 
     def head(self) -> np.ndarray:
         """The net head: H = head_m − (max_level_m − mean level) − head_loss_m (Q / Q_max)² − tailwater rise."""
@@ -161,20 +178,20 @@ class _PlantCheck:
         tolerance_m = _TOLERANCE * plant.head_m
         self._require(np.abs(steps["head_m"] - head_m), tolerance_m, "head_m is off", "m")
         if plant.min_head_m:
-            short_m = (plant.min_head_m - head_m) * self.running.any(axis=1)
+            short_m = (plant.min_head_m - head_m) * (self.commitment > 0)
             self._require(short_m, tolerance_m, "the units run below min_head_m", "m")
         return head_m
 
-    def power(self, flow_m3s: np.ndarray, head_m: np.ndarray) -> None:
+    def power(self, groups: list[_Group], head_m: np.ndarray) -> None:
         """P = min(capacity, export limit, Σ min(a unit's capacity, 9.81e-3 H η q)), less what the grid curtails."""
         plant, steps = self.plant, self.steps
-        power_mw = np.zeros(len(steps))
+        power_mw = np.zeros(self.problem.length)
         if plant.power_curve:
-            power_mw = np.interp(steps["turbine_m3s"], *np.array(plant.power_curve).T) * self.running.any(axis=1)
+            power_mw = np.interp(steps["turbine_m3s"], *np.array(plant.power_curve).T) * (self.commitment > 0)
         else:
-            for unit, flow in zip(plant.each_unit, flow_m3s.T):
+            for unit, count, flow in groups:
                 efficiency = _efficiency(plant, unit, flow / unit.max_flow_m3s, head_m)
-                power_mw += np.minimum(9.81e-3 * np.maximum(head_m, 0) * efficiency * flow, unit.capacity_mw)
+                power_mw += count * np.minimum(9.81e-3 * np.maximum(head_m, 0) * efficiency * flow, unit.capacity_mw)
         power_mw = np.minimum(power_mw, min(plant.capacity_mw, plant.export_limit_mw))
         tolerance_mw = _TOLERANCE * max(power_mw.max(), 1.0)
         curtailed = steps["curtailed_mw"]
@@ -183,8 +200,12 @@ class _PlantCheck:
 
     def start_costs(self) -> np.ndarray:
         """In each step."""
-        before = np.vstack([self.plant.running(self.problem.start.commitment[self.index]), self.running[:-1]])
-        return (self.running & ~before) @ np.array([unit.start_cost for unit in self.plant.each_unit], float)
+        costs = np.array([unit.start_cost for unit in self.plant.each_unit], float)
+        before = np.append(int(self.problem.start.commitment[self.index]), self.commitment[:-1])
+        found = ((self.runs * costs) @ ~self.runs.T)[self.commitment, before]
+        given = self.schedule.steps["start_cost"][self.index]
+        self._require(np.abs(given - found), _TOLERANCE * max(costs.sum(), 1.0), "start_cost is off", "in money")
+        return found
 
 
 def _through_canal(earlier_m3s: np.ndarray, intake_m3s: np.ndarray, shortest: float, longest: float) -> np.ndarray:

@@ -66,14 +66,14 @@ def _level_lines(x: Any, levels: pd.DataFrame, plants: Plants, width: float = 2)
     for (column, name), values in levels.dropna(axis=1, how="all").items():
         if column == "level_m":
             style = (name, colours[name]) if by_colour else ("Level", WATER)
-            mark = {"mark": Mark(name, colours[name], "area")} if by_colour else {}
+            mark: dict[str, Any] = {"mark": Mark(name, colours[name], "area")} if by_colour else {}
             traces.append(charts.line(x, values, *style, yaxis="y3", width=width, **mark))
             continue
         label, dash = _SEASONS[column]
         colour = colours.get(name, charts.ADVERSE)
         # A limit of a single step or day is a point, which no line would show.
         alone = values.notna() & values.shift(1).isna() & values.shift(-1).isna()
-        points = {"mode": "lines+markers", "marker": {"size": (6 * alone).tolist()}} if alone.any() else {}
+        points: dict[str, Any] = {"mode": "lines+markers", "marker": {"size": (6 * alone).tolist()}}
         traces.append(charts.line(x, values, label + f" at {name}" * by_colour, colour, dash, yaxis="y3", **points))
     return traces
 

@@ -24,7 +24,8 @@ def section(result: "Operated", schedule: pd.DataFrame, zone: str) -> Section:
         f"between {number(head['min_m'], 2)} and {number(head['max_m'], 2)} m."
         for head in result.heads
     )
-    parts = [_units_table(result, labels), _loads(result, labels, zone), *_heads(result, schedule, zone)]
+    parts: list[Table | Chart] = [_units_table(result, labels), _loads(result, labels, zone)]
+    parts += _heads(result, schedule, zone)
     return Section("Units and head" if result.heads else "Units", lead, parts)
 
 
