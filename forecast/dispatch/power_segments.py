@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forecast.dispatch.bounds.majorant import optimistic, power_majorant
+from forecast.dispatch.bounds.majorant import power_majorant
 from forecast.plants.hydro_plant import HydroPlant
 from forecast.plants.records import upper_hull
 
@@ -36,7 +36,7 @@ def outer_segments(plant: HydroPlant) -> Segments:
     if plant.power_curve or not plant.units:
         return inner_segments(plant)._replace(is_majorant=True)
     full = np.array([plant.reservoir.storage_m3], float)
-    cells, _, power = power_majorant(optimistic(plant), _MAJORANT_CELLS, full, by_units=False)
+    cells, _, power = power_majorant(plant, _MAJORANT_CELLS, full, by_units=False)
     flow = cells * plant.max_flow_m3s / _MAJORANT_CELLS
     # The majorant is a little above 0 at no flow, where the true power is 0: twice that at the next flow covers it.
     power = power[:, 0] + np.where(cells == 1, power[cells == 0].max(), 0.0)

@@ -91,7 +91,6 @@ def project(
             flow = filling
             d_flow = add_partials(CONSTANT, diversions(plant, conditions)[3], INFLOW)
             d_flow = add_partials(d_flow, 1 / conditions.seconds, VOLUME)
-    if catches_spill or not (plant.spill_stays or plant.has_canal):
         needed = needed_outflow_m3s(plant, conditions)
         if flow < needed:
             flow = needed

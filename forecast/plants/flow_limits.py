@@ -29,14 +29,42 @@ def intake_range(
     """The least and the most intake open to a commitment, each with its derivatives; the least is above if none is."""
     most, most_by_volume = intake_limit_m3s(plant, state.volume_m3)
     d_most = add_partials(CONSTANT, most_by_volume, VOLUME)
-    if plant.has_canal:
-        return 0.0, CONSTANT, most, d_most
-    least, full = load_range(plant, commitment)
-    if full <= most:
-        most, d_most = full, CONSTANT
-    if not plant.has_ramp_limit:
-        return least, CONSTANT, most, d_most
-    return _within_ramps(plant, conditions, state, commitment, relief_m3s, least, most, d_most)
+    least = 0.0
+    if not plant.has_canal:
+        least, full = load_range(plant, commitment)
+        if full <= most:
+            most, d_most = full, CONSTANT
+    found = least, CONSTANT, most, d_most
+    if plant.has_ramp_limit and not plant.has_canal:
+        found = _within_ramps(plant, conditions, state, commitment, relief_m3s, least, most, d_most)
+    if not plant.spill_stays and conditions.min_release_m3s > 0:
+        found = _supplying_licence(plant, conditions, state, least, most, found)
+    return found
+
+
+@for_rules(like=(0.0, CONSTANT, 0.0, CONSTANT))
+def _supplying_licence(
+    plant: Parameters,
+    conditions: Conditions,
+    state: PlantState,
+    lowest: float,
+    highest: float,
+    given: tuple[float, Partials, float, Partials],
+) -> tuple[float, Partials, float, Partials]:
+    """Where spill is sent elsewhere the units must supply the minimum release, and that comes before the ramp limits.
+
+    `lowest` and `highest` are the flows that they can pass at all.
+    """
+    least, d_least, most, d_most = given
+    everything = outflow_to_reach(plant, conditions, state.volume_m3, 0.0)
+    needed = min(needed_outflow_m3s(plant, conditions), everything, intake_limit_m3s(plant, state.volume_m3)[0])
+    if needed < plant.least_flow_m3s:
+        return given
+    if needed > least:
+        least, d_least = needed, CONSTANT
+    if most < min(max(needed, lowest), highest):
+        most, d_most = min(max(needed, lowest), highest), CONSTANT
+    return least, d_least, most, d_most
 
 
 @for_rules(like=(0.0, CONSTANT, 0.0, CONSTANT))

@@ -306,6 +306,15 @@ class HydroPlant:
         power = _steady_powers(self.without_canal.parameters, open_conditions(1), points.reshape(4, -1))
         return power.reshape(points.shape[1:])
 
+    def lacks_head(
+        self, turbine_m3s: ArrayLike, commitment: ArrayLike, volume_m3: ArrayLike, bypass_m3s: ArrayLike
+    ) -> np.ndarray:
+        """Where `min_head_m` stops the units; arguments as for `power_mw`."""
+        points = turbine_m3s, commitment, volume_m3, bypass_m3s
+        if not self.min_head_m:
+            return np.zeros(np.broadcast(*points).shape, bool)
+        return self.power_mw(*points) < replace(self, min_head_m=0.0).under_rules.power_mw(*points)
+
     def best_power_mw(
         self, turbine_m3s: ArrayLike, volume_m3: ArrayLike | None = None, bypass_m3s: ArrayLike = 0.0
     ) -> np.ndarray:

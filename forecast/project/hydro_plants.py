@@ -163,7 +163,7 @@ def _warn_of_idle_keys(section: Hydro, plant: HydroPlant, notes: Notes) -> None:
         notes.warn(f"{section.name}: {key} has no effect, as every unit has an efficiency of its own.")
     ramp = section.release_ramp_m3s_per_hour or np.inf
     if plant.has_release_ramp and not plant.gate_m3s and plant.least_flow_m3s > ramp / 4 + max(section.min_release_m3s):
-        notes.assume(
+        notes.warn(
             f"{section.name} has no gate_m3s to raise its release by, so a unit starts only where its least flow, "
             f"{plant.least_flow_m3s:.3g} m³/s, is within a step's release_ramp_m3s_per_hour."
         )

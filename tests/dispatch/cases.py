@@ -22,7 +22,7 @@ def problem_of(plants, price, inflow, *, fill=0.6, end=True, ecological=0.0, ste
     plants = plants if isinstance(plants, tuple) else (plants,)
     ones = np.ones((len(plants), len(price)))
     volume = fill * np.array([plant.reservoir.storage_m3 for plant in plants])
-    units = ones * [[plant.units] for plant in plants]
+    units = ones * [[plant.all_units] for plant in plants]
     made = Problem(
         plants, step_hours, ones * price, ones * inflow, ones * ecological, 0 * ones, units, State.at_rest(volume),
         volume if end else None,

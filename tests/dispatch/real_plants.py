@@ -75,7 +75,9 @@ def any_plant(random, name, chance):
         "canal_hours": tuple(np.sort(random.choice([0.25, 0.5, 1, 2], 2)).tolist()),
         "export_limit_mw": 0.8 * plant.capacity_mw,
     }
-    plant = replace(plant, start_cost=start_cost, **{key: rule for key, rule in rules.items() if random.random() < chance})
+    plant = replace(
+        plant, start_cost=start_cost, **{key: rule for key, rule in rules.items() if random.random() < chance}
+    )
     if plant.hill_chart:
         plant = replace(plant, efficiency=())
     if random.random() < chance:
@@ -102,7 +104,9 @@ def any_problem(seed, count=1, chance=0.3, steps=36):
         lake = Reservoir.of_area(plants[1].max_flow_m3s * 3e4, 0, 3)
         plants[0] = HydroPlant("p0", 0, 1e6, 0, units=0, reservoir=lake, gate_m3s=40.0, downstream="p1")
     scale = np.array([[plant.max_flow_m3s or plants[1].max_flow_m3s] for plant in plants])
-    inflow = scale * random.uniform(0.1, 1.1, (count, 1)) * np.exp(random.normal(0, 0.08, (count, steps)).cumsum(axis=1))
+    inflow = (
+        scale * random.uniform(0.1, 1.1, (count, 1)) * np.exp(random.normal(0, 0.08, (count, steps)).cumsum(axis=1))
+    )
     inflow[1:] *= 0.15
     step_hours = float(random.choice([0.25, 1.0]))
     price = prices(steps, seed, step_hours) - random.choice([0, 0, 50])
@@ -114,7 +118,10 @@ def any_problem(seed, count=1, chance=0.3, steps=36):
         if random.random() < chance:
             problem.in_service[index, steps // 4 : steps // 3] = random.integers(plant.all_units + 1)
         if random.random() < 1.5 * chance:
-            season = {"lowest": late * random.uniform(0.3, 0.8), "highest": np.where(late, random.uniform(0.5, 1), np.inf)}
+            season = {
+                "lowest": late * random.uniform(0.3, 0.8),
+                "highest": np.where(late, random.uniform(0.5, 1), np.inf),
+            }
             kind = random.choice(list(season))
             problem = with_licence(problem, index, random.uniform(0, 0.3) * scale[index, 0], **{kind: season[kind]})
     if random.random() < chance:

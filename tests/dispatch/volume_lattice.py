@@ -12,7 +12,9 @@ def best_split(units, cells=1500):
     best = np.where(flows == 0, 0.0, -np.inf)
     for unit in units:
         load = flows / unit.max_flow_m3s
-        own = np.where((load >= unit.min_load) & (load <= 1), flows * np.interp(load, *np.array(unit.efficiency).T), -np.inf)
+        own = np.where(
+            (load >= unit.min_load) & (load <= 1), flows * np.interp(load, *np.array(unit.efficiency).T), -np.inf
+        )
         own[0] = 0
         best = np.array([(best[: k + 1] + own[k::-1]).max() for k in range(cells + 1)])
     return flows, best

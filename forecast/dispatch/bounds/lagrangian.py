@@ -14,7 +14,7 @@ import numpy as np
 
 from forecast.compiled import compiled
 from forecast.dispatch.bounds.lattice import plant_bound
-from forecast.dispatch.bounds.majorant import highest_volumes_m3, optimistic, power_majorant
+from forecast.dispatch.bounds.majorant import highest_volumes_m3, power_majorant
 from forecast.dispatch.linear_plan import links
 from forecast.dispatch.objective import marginal_values
 from forecast.dispatch.problem import Problem
@@ -62,7 +62,7 @@ class _Subproblem(NamedTuple):
 
 
 def _subproblem(problem: Problem, index: int) -> _Subproblem:
-    plant = optimistic(problem.plants[index])
+    plant = problem.plants[index]
     storage = float(plant.reservoir.storage_m3)
     means = storage * np.arange(2, 2 * _BANDS + 1) / (2 * _BANDS)
     cells = plant.units * (60 // plant.units + 1)

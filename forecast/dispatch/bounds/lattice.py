@@ -6,12 +6,13 @@ by that cell and power from `power_majorant`, its mean revenue is at least the s
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from forecast.compiled import compiled, inlined
-from forecast.dispatch.bounds.majorant import highest_volumes_m3, least_mw_per_m3s, optimistic, power_majorant
+from forecast.dispatch.bounds.majorant import highest_volumes_m3, least_mw_per_m3s, power_majorant
 from forecast.dispatch.dynamic_programming.action_grid import start_costs, transitions
 from forecast.dispatch.dynamic_programming.backward_pass import INFEASIBLE, choose_mode
 from forecast.dispatch.objective import marginal_values
@@ -38,13 +39,17 @@ class _Actions(NamedTuple):
     flow: np.ndarray
     commitment: np.ndarray
     mode: np.ndarray
+    first_node: np.ndarray
     power_mw: np.ndarray
     transition_cost: np.ndarray
 
 
 def plant_bound(problem: Problem, index: int, release_value: np.ndarray, work_per_step: float) -> float:
     """The most revenue of a plant with none above it, with `release_value` for each m³ turbined or spilled."""
-    plant = optimistic(problem.plants[index])
+    plant = problem.plants[index]
+    spills_store = plant.gate_m3s > 0 or problem.licence is not None or plant.has_release_ramp
+    if plant.has_release_ramp:  # an overflow lifts it, and the lattice does not tell overflow from spill
+        plant = replace(plant, release_ramp_m3s_per_hour=np.inf).under_rules
     storage = plant.reservoir.storage_m3
     storage_steps = plant.storage_hours / problem.step_hours
     cells = min(math.sqrt(work_per_step / max(storage_steps, 0.1)), 96 if plant.has_ramp_limit else 480)
@@ -60,7 +65,13 @@ def plant_bound(problem: Problem, index: int, release_value: np.ndarray, work_pe
     nodes = np.arange(math.ceil(storage / cell_m3) + 2)
     band = np.ceil((nodes + 1) * cell_m3 / max(storage, 1e-9) * bands).clip(1, bands).astype(int) - 1
     mode, cost = transitions(plant, problem.seconds, flow * cell_m3s, units, 2 * cell_m3s * (1 - 1e-9))
-    actions = _Actions(flow, units, mode, np.ascontiguousarray(power[:, band]), cost)
+    # Both the flow and the volume before it may have been rounded by nearly a cell.
+    volumes_m3, limits_m3s = plant.intake_by_volume.T
+    first_node = np.zeros(len(flow), int)
+    if plant.intake_limit_m3s:
+        limit_m3s = np.interp((nodes + 1) * cell_m3, volumes_m3, np.maximum.accumulate(limits_m3s))
+        first_node = np.searchsorted(limit_m3s, (flow - 1) * cell_m3s)
+    actions = _Actions(flow, units, mode, first_node, np.ascontiguousarray(power[:, band]), cost)
 
     inflow = problem.inflow_m3s[index]
     start = problem.first_state(index)
@@ -68,7 +79,6 @@ def plant_bound(problem: Problem, index: int, release_value: np.ndarray, work_pe
     unreleased = (start.volume_m3 + np.append(0, np.cumsum(net_m3))) / cell_m3
     by_power, by_flow = marginal_values(problem.terms(index))
     if has_memory and (by_power < 0).any():
-        spills_store = plant.gate_m3s > 0 or problem.licence is not None or problem.plants[index].has_release_ramp
         # Ramps and start costs keep units running at a loss, where it is the least power that bounds revenue.
         by_flow += np.minimum(by_power, 0) * least_mw_per_m3s(
             plant, inflow.max() + storage / problem.seconds * spills_store
@@ -124,7 +134,7 @@ def _best_paths(plant: Parameters, lattice: _Lattice, grid: _Actions, conditions
             if units_beyond(plant, grid.commitment[action], conditions[t].in_service):
                 continue
             shift = gained - max(grid.flow[action], needed)
-            first = min(max(-shift, 0), nodes)
+            first = min(max(-shift, grid.first_node[action]), nodes)
             last = min(max(top + 1 - shift, 0), nodes)
             fixed = lattice.by_flow[t] * grid.flow[action] * lattice.cell_m3s
             if first < last:

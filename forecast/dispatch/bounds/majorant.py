@@ -19,12 +19,12 @@ _SAMPLES = 8
 _SPLIT_MARGIN = 5e-4
 
 
-def optimistic(plant: HydroPlant) -> HydroPlant:
-    """The plant without the rules that a bound leaves out, and with a hill chart that has the first property."""
-    if not (plant.min_head_m or plant.hill_chart or plant.has_canal or plant.release_ramp_m3s_per_hour < np.inf):
-        return plant
+def _optimistic(plant: HydroPlant) -> HydroPlant:
+    """The plant with no canal and no least head, and with a hill chart that has the first property."""
+    if not (plant.min_head_m or plant.hill_chart):
+        return plant.without_canal
     chart = plant.hill_chart and plant.hill_chart.gains_with_head()
-    return replace(plant.without_canal, min_head_m=0.0, hill_chart=chart, release_ramp_m3s_per_hour=np.inf).under_rules
+    return replace(plant.without_canal, min_head_m=0.0, hill_chart=chart).under_rules
 
 
 def highest_volumes_m3(plant: HydroPlant, mean_volume_m3: np.ndarray) -> np.ndarray:
@@ -36,7 +36,7 @@ def highest_volumes_m3(plant: HydroPlant, mean_volume_m3: np.ndarray) -> np.ndar
 
 def least_mw_per_m3s(plant: HydroPlant, most_bypass_m3s: float) -> float:
     """No flow that the units can pass gives less power for each m³/s: at the lowest level, in the largest flood."""
-    if plant.hill_chart:  # `optimistic` may have raised it
+    if plant.min_head_m or (plant.hill_chart and plant.hill_chart.gains_with_head() is not plant.hill_chart):
         return 0.0
     least = np.inf
     for commitment in range(1, plant.all_units + 1):
@@ -54,7 +54,13 @@ def power_majorant(
     A line between two neighbouring flows lies on or above the true power, at that volume or any lower one.
     `volume_m3` must not fall. Unless `by_units`, an action stands for every commitment within its own.
     """
-    table = _majorants(plant.parameters, open_conditions(1), cells, plant.max_flow_m3s / cells, volume_m3)
+    cell_m3s = plant.max_flow_m3s / cells
+    table = _majorants(_optimistic(plant).parameters, open_conditions(1), cells, cell_m3s, volume_m3)
+    if plant.min_head_m:
+        # Head falls as flow rises, so if it is lacking a cell lower, no flow that rounds to this one has power.
+        every = np.arange(len(table))[:, None, None]
+        lower = np.clip(cell_m3s * np.arange(-1, cells)[:, None], *plant.flow_range_m3s(every))
+        table[plant.lacks_head(lower, every, volume_m3, 0.0) & np.isfinite(table)] = 0.0
     table = np.maximum.accumulate(table, axis=2)
     if plant.unit:
         table += _SPLIT_MARGIN * np.maximum(table, 0)

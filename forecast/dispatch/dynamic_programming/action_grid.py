@@ -26,7 +26,7 @@ class ActionGrid(NamedTuple):
     gate_m3s: np.ndarray  # above the plant's own limit only where the release's ramp limit needs it
     commitment: np.ndarray
     mode: np.ndarray
-    first_node: np.ndarray  # the lowest from which the intake passes the flow
+    first_node: np.ndarray  # the lowest from which the intake passes the flow, and the units have their least head
     power_mw: np.ndarray  # [action, node]
     transition_cost: np.ndarray  # [tripped or not, mode, next mode]: start costs; inf where the turbines' ramp forbids
     spacing_m3s: float
@@ -77,8 +77,10 @@ def sampled_grid(plant: HydroPlant, seconds: float, nodes: int, flows: int, sett
     turbine, gate, commitment = np.ascontiguousarray(actions.T)
     mode, cost = transitions(plant, seconds, turbine, commitment, TOLERANCE_M3S)
     volumes = np.linspace(0, plant.reservoir.storage_m3, nodes)
-    power = plant.power_mw(turbine[:, None], commitment[:, None], volumes, gate[:, None] + setting.bypass_m3s)
+    points = turbine[:, None], commitment[:, None], volumes, gate[:, None] + setting.bypass_m3s
+    power = plant.power_mw(*points)
     passes = turbine[:, None] <= np.interp(volumes, *plant.intake_by_volume.T) + TOLERANCE_M3S
+    passes &= ~plant.lacks_head(*points)
     first_node = np.where(passes.any(axis=1), passes.argmax(axis=1), nodes)
     in_flood = plant.power_mw(turbine, commitment, bypass_m3s=100 * plant.max_flow_m3s)
     spill_costs_power = bool((in_flood < power[:, -1] * (1 - 1e-9)).any())
