@@ -1,7 +1,7 @@
 """What the optimiser is given. Arrays are [plant, step], upper plants first."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -70,11 +70,17 @@ class Licence:
 
 @dataclass(frozen=True)
 class Connection:
-    """By step: one export limit for all plants, and what wind and sun offer on it, at what running cost a MWh."""
+    """One export limit for all plants, by step; and the wind and solar plants on it, with their [plant, step] power."""
 
     limit_mw: np.ndarray
-    renewable_mw: np.ndarray
-    renewable_cost_per_mwh: np.ndarray
+    offered_mw: np.ndarray
+    names: tuple[str, ...] = ()
+    renewable_cost_per_mwh: float = 0.0
+
+    @cached_property
+    def renewable_mw(self) -> np.ndarray:
+        """What they offer together."""
+        return self.offered_mw.sum(axis=0)
 
 
 @dataclass(frozen=True)
@@ -148,6 +154,10 @@ class Problem:
         sold = self.position.sold_mw.copy()
         sold[steps] = sold_mw
         return replace(self, position=replace(self.position, sold_mw=sold))
+
+    def offering(self, offered_mw: np.ndarray) -> "Problem":
+        """The same problem, with this [plant, step] power from the wind and solar plants on its connection, if any."""
+        return self if self.connection is None else replace(self, connection=replace(self.connection, offered_mw=offered_mw))
 
     def conditions(self, index: int, inflow_m3s: np.ndarray, others_mw: np.ndarray | float = 0.0) -> np.ndarray:
         """What `step` takes for one plant, given all the water that reaches it, and the power that goes before its."""
@@ -311,12 +321,12 @@ class Problem:
 
 
 def _mapped(change: Callable[..., np.ndarray], first: Any, *others: Any) -> Any:
-    """`change` of arrays, or of each array in dataclasses of them. None stays None."""
-    if first is None:
-        return None
+    """`change` of arrays, or of each array in dataclasses of them. Anything else stays as it is in `first`."""
     if isinstance(first, np.ndarray):
         return change(first, *others)
-    return type(first)(*(_mapped(change, *parts) for parts in zip(*(vars(one).values() for one in (first, *others)))))
+    if not is_dataclass(first) or isinstance(first, type):
+        return first
+    return type(first)(*(_mapped(change, *(getattr(one, field.name) for one in (first, *others))) for field in fields(first)))
 
 
 def _joined(first: np.ndarray, later: np.ndarray) -> np.ndarray:

@@ -124,7 +124,7 @@ def backtest(
     whole = slice(*known.times.searchsorted([starts[0], starts[-1]]))
     times = known.times[whole]
     price = known.price[whole]
-    real = site.problem(known.times, step, known.price, known.inflow, trading.payment).window(whole)
+    real = site.problem(known.times, step, known.price, known.inflow, trading.payment, known.offered_mw).window(whole)
     real = replace(real, position=trading.settlement(times, step, price, notes))
     # Plans expect a yearly contract for difference to settle at one mean price; revenues take the one that came.
     settled = replace(real, price=known.problem(loaded, site, notes).window(whole).price)

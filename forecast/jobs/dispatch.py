@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from forecast.operations.renewables import power_names, with_power_scenarios
 from forecast.dispatch.bounds.upper_bound import upper_bound
 from forecast.dispatch.dynamic_programming.stochastic import mean_problem, plan_ahead
 from forecast.dispatch.market.bidding import Auction, bid
@@ -176,10 +177,11 @@ def plan_dispatch(
         trading = Trading.of(loaded, site, day_start(delivery, site.zone), notes)
         made = forecasts(loaded, day, options, notes, moment)
         times = made.times(_plan_start(made, moment, has_sales=sales is not None))
-        paths = made.scenarios(times, count, options.seed, notes).distinct()
+        paths = made.scenarios(times, count, options.seed, notes)
+        paths = with_power_scenarios(loaded, paths, options.seed, notes).distinct()
     else:
         readings = forecast_readings(loaded, notes)
-        paths = read_scenarios(scenarios, list(readings), site.zone, notes)
+        paths = read_scenarios(scenarios, [*readings, *power_names(loaded)], site.zone, notes)
         warn_if_unscaled(paths, readings, notes)
         first_whole_day = day_of(paths.times[0] - (paths.times[1] - paths.times[0]), site.zone) + DAY
         delivery = first_whole_day if day is None else parse_day(day, "--day")
@@ -237,7 +239,7 @@ def _result(project: Project, schedule: Schedule, times: pd.DatetimeIndex, notes
         schedule=schedule_table(schedule, times),
         plants=plant_limits(schedule),
         revenue=schedule.revenue,
-        energy_mwh=float(schedule.power_mw.sum() * schedule.problem.step_hours),
+        energy_mwh=float(schedule.exported_mw.sum() * schedule.problem.step_hours),
         notes=notes,
         inputs=project.fingerprints(),
         **operated_fields(schedule, times, schedule if rest["mode"] == "hindsight" else None),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from forecast.dispatch.sharing.coalitions import Consumer, Game, Owner, Player, Trader, WaterUser
 from forecast.dispatch.sharing.shapley import shapley
-from forecast.errors import located, nearest
+from forecast.errors import listed, located, nearest
 from forecast.notes import Notes
 from forecast.operations.checks import check_coalitions
 from forecast.operations.records import Records, on_times, records
@@ -89,6 +89,10 @@ def share(project: ProjectLike, *, start: DayLike | None = None, end: DayLike | 
     first, last = known.times[[0, -1]].tz_convert(site.zone)
     notes.assume(f"coalitions are valued with perfect foresight from {first:%Y-%m-%d} to {last:%Y-%m-%d}.")
     notes.assume("alone, an upper plant acts first, and consumers and water users gain nothing.")
+    if site.renewables:
+        notes.assume(f"{listed(site.renewables)}: wind and sun are no players, and feed the grid before the hydro plants.")
+    if site.export_limit_mw is not None:
+        notes.assume("of owners who act apart, the upper or the first takes what it wants of grid.export_limit_mw.")
     if not split.exact:
         notes.assume(
             "with over 10 players the shares are sampled, and only the sampled groups are checked for leaving."

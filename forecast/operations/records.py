@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from forecast.operations.renewables import recorded_power
 from forecast.dispatch.problem import Problem
 from forecast.io.series.reading import Reading
 from forecast.notes import Notes
@@ -26,12 +27,16 @@ from forecast.timegrid import (
 
 @dataclass(frozen=True)
 class Records:
-    """`price` is the market's, or zeros where a plant on a tariff has no price file."""
+    """`price` is the market's, or zeros where a plant on a tariff has no price file.
+
+    `offered_mw` is the power of the wind and solar plants that share the connection.
+    """
 
     times: pd.DatetimeIndex
     step: pd.Timedelta
     price: np.ndarray
     inflow: dict[str, np.ndarray]
+    offered_mw: dict[str, np.ndarray]
 
     @property
     def end(self) -> pd.Timestamp:
@@ -42,7 +47,7 @@ class Records:
         """With what each MWh was paid in the end."""
         price, paid = as_settled(project, self.times, self.price, notes)
         warn_if_idle(site, paid, notes)
-        return site.problem(self.times, self.step, price, self.inflow, paid)
+        return site.problem(self.times, self.step, price, self.inflow, paid, self.offered_mw)
 
 
 def step_for(price: Reading | None, inflows: dict[str, Reading]) -> pd.Timedelta:
@@ -55,7 +60,8 @@ def records(project: Project, notes: Notes, start: DayLike | None = None, end: D
     zone = project.file.timezone
     price = project.price(notes) if project.file.price or energy_scheme(project).on_market else None
     inflows = project.inflows(notes)
-    readings = [*inflows.values(), *([price] if price else [])]
+    powers = recorded_power(project, notes)
+    readings = [*inflows.values(), *powers.values(), *([price] if price else [])]
     step = step_for(price, inflows)
     first = max(reading.frame.index[0] for reading in readings)
     last = min(reading.end for reading in readings)
@@ -75,7 +81,9 @@ def records(project: Project, notes: Notes, start: DayLike | None = None, end: D
             f"the series share no time in the period asked for: {spans}. Give files or days that overlap."
         )
     flows = {name: on_times(project, reading, times, step, notes) for name, reading in inflows.items()}
-    return Records(times, step, on_times(project, price, times, step, notes) if price else np.zeros(len(times)), flows)
+    offered = {name: on_times(project, reading, times, step, notes) for name, reading in powers.items()}
+    prices = on_times(project, price, times, step, notes) if price else np.zeros(len(times))
+    return Records(times, step, prices, flows, offered)
 
 
 def on_times(

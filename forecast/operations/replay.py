@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from forecast.errors import located
+from forecast.scenarios.scenario_set import ScenarioSet
+from forecast.scenarios.short_term.analogues import analogue_paths
 from forecast.dispatch.market.operation import ScenarioProblems
 from forecast.models.archive import Errors, ProbabilisticForecast
 from forecast.notes import Notes
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
     from forecast.models.model import WalkForward
 
 _HOURLY_LOOK_AHEAD = 5 * DAY
+_ANALOGUES = 20
 
 
 class Replay:
@@ -51,16 +55,32 @@ class Replay:
         times = self.times[span]
         recorded = {name: values[span] for name, values in self.recorded.items()}
         if priced_until not in self._terminal_values:
-            expected = point_forecast(issued, recorded, times)
+            expected = self._with_power(point_forecast(issued, recorded, times), now)
             self._terminal_values[priced_until] = self.trading.terminal_value(now, expected, self.step)
         if count > 1:
             random = np.random.default_rng([self.seed, 3, step + 1000, priced_until])
             paths = joint_scenarios(issued, recorded, times, count, random, Notes() if step >= 0 else self.notes)
         else:
             paths = point_forecast(issued, recorded, times)
+        paths = self._with_power(paths, now)
         base = replace(self.base.window(span), terminal_value=self._terminal_values[priced_until])
         problems = self.trading.problems(base, paths, now)
         return ScenarioProblems(span.start, problems, paths.weight, self.trading.market_price(paths))
+
+    def _with_power(self, paths: ScenarioSet, now: pd.Timestamp) -> ScenarioSet:
+        """With wind and sun as the record before `now` suggests; for a single scenario, their mean."""
+        record = self.trading.power_mw
+        if not len(record.columns):
+            return paths
+        hours = pd.date_range(now.floor("h"), paths.times[-1], freq="h")
+        count = len(paths.weight)
+        random = np.random.default_rng([self.seed, 4, (now - self.times[0]) // self.step + 1000])
+        notes = Notes() if now >= self.times[0] else self.notes
+        with located(f"{self.trading.project.where}: the wind and sun under [grid]"):
+            drawn = analogue_paths(record[: hours[0] - HOUR], hours, count if count > 1 else _ANALOGUES, random, notes)
+        steps = hours.get_indexer(paths.times.floor("h"))
+        series = {name: own[:, steps] if count > 1 else own.mean(axis=0)[None, steps] for name, own in drawn.items()}
+        return replace(paths, series=paths.series | series)
 
     def _latest(self, name: str, moment: pd.Timestamp) -> ProbabilisticForecast:
         """A series' last forecast by `moment`. Its errors are calibrated anew each day, or for a river twice a day."""

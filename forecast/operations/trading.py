@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from forecast.operations.renewables import offered_mw, recorded_power
 from forecast.dispatch.dynamic_programming.terminal_value import look_ahead_days, values_through_year
 from forecast.dispatch.market.bidding import RiskAversion
 from forecast.dispatch.market.curves import Exchange
@@ -26,13 +27,17 @@ _SPREAD_WINDOW = 90 * DAY
 
 @dataclass(frozen=True)
 class Trading:
-    """`hourly` has the recorded `price` and `inflow_<plant>`; every method reads it only before its `now`."""
+    """`hourly` has the recorded `price` and `inflow_<plant>`, and `power_mw` the `power_<plant>` of wind and sun.
+
+    Every method reads them only before its `now`.
+    """
 
     project: Project
     site: Site
     payment: Payment
     hourly: pd.DataFrame
     spreads: pd.DataFrame | None
+    power_mw: pd.DataFrame
 
     @classmethod
     def of(cls, project: Project, site: Site, first: pd.Timestamp, notes: Notes) -> "Trading":
@@ -51,7 +56,8 @@ class Trading:
             )
         elif paid.on_market and not project.file.market.imbalance_cost:
             notes.assume("differing from what was sold costs nothing, as market.imbalance_cost is not given.")
-        return cls(project, site, paid, hourly, spreads)
+        powers = {f"power_{name}": by_utc_hour(one.values) for name, one in recorded_power(project, notes).items()}
+        return cls(project, site, paid, hourly, spreads, pd.DataFrame(powers).asfreq("h") if powers else hourly[[]])
 
     @property
     def exchange(self) -> Exchange:
@@ -74,7 +80,7 @@ class Trading:
         return self.site.problem(times, step, np.zeros(len(times)), {}, self.payment)
 
     def problems(self, base: Problem, scenarios: ScenarioSet, now: pd.Timestamp) -> list[Problem]:
-        """`base` with each scenario's prices and inflow, and nothing sold yet."""
+        """`base` with each scenario's prices, inflow, wind and sun, and nothing sold yet."""
         market = self.market_price(scenarios)
         paid = np.repeat(self.payment.of(market)[:, None], len(base.plants), axis=1)
         flows = np.stack([scenarios.series.get(f"inflow_{plant.name}", 0 * market) for plant in base.plants], axis=1)
@@ -82,8 +88,8 @@ class Trading:
         short, long = self._expected_spreads(now)
         unsold = np.full(base.length, np.nan)
         return [
-            replace(base, price=price, inflow_m3s=inflow, position=Position(unsold, cost + short, cost + long))
-            for price, inflow, cost in zip(paid, flows, costs)
+            replace(base.offering(own), price=price, inflow_m3s=inflow, position=Position(unsold, cost + short, cost + long))
+            for price, inflow, own, cost in zip(paid, flows, offered_mw(self.project, scenarios), costs)
         ]
 
     def _expected_spreads(self, now: pd.Timestamp) -> tuple[float, float]:
@@ -120,10 +126,16 @@ class Trading:
         times = pd.date_range((expected.times[-1] + step).floor("h"), periods=24 * days, freq="h")
         price = _prices_beyond(past[["price"]], ahead, times) if self.payment.on_market else np.zeros(len(times))
         years = [_earlier(past[flows], times, round(365.25 * back)) for back in range(1, _PAST_YEARS + 1)]
+        offered = {}
+        if len(self.power_mw.columns):
+            known = self.power_mw[: now - HOUR]
+            power = _earlier(known, times, 365)
+            power = _repeated(known, ahead, len(times)) if power is None else power
+            offered = {name.removeprefix("power_"): power[name].to_numpy() for name in power}
         problems = []
         for year in [year for year in years if year is not None] or [_repeated(past[flows], ahead, len(times))]:
             inflow = {name.removeprefix("inflow_"): year[name].to_numpy() for name in flows}
-            problems.append(self.site.problem(times, HOUR, price, inflow, self.payment))
+            problems.append(self.site.problem(times, HOUR, price, inflow, self.payment, offered))
         return values_through_year(problems)[0]
 
 

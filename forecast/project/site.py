@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from forecast.project.weather_plants import on_shared_grid
 from forecast.dispatch.problem import Connection, Licence, Problem, State
 from forecast.errors import InputError, located, nearest
 from forecast.finance.schemes import Payment
@@ -23,13 +24,17 @@ _AT_MARKET = Payment()
 
 @dataclass(frozen=True)
 class Site:
-    """Upper plants first. `sections` are their tables in the project file, and `export_limit_mw` that of [grid]."""
+    """Upper plants first. `sections` are their tables in the project file, and `export_limit_mw` that of [grid].
+
+    `renewables` names the wind and solar plants that share it.
+    """
 
     plants: tuple[HydroPlant, ...]
     sections: tuple[Hydro, ...]
     start_m3: np.ndarray
     zone: str
     export_limit_mw: float | None = None
+    renewables: tuple[str, ...] = ()
     renewable_cost_per_mwh: float = 0.0
 
     def problem(
@@ -39,19 +44,21 @@ class Site:
         market_price: np.ndarray,
         inflow: dict[str, np.ndarray],
         payment: Payment = _AT_MARKET,
-        renewable_mw: np.ndarray | float = 0.0,
+        offered_mw: dict[str, np.ndarray] | None = None,
     ) -> Problem:
         """From the start levels, with no condition on the end.
 
-        `inflow` is by name, for the plants that have any. `renewable_mw` is what wind and sun offer together, which
-        counts only under [grid].
+        `inflow` is by name, for the plants that have any, and so is the power that the `renewables` offer.
         """
         local = times.tz_convert(self.zone)
         month = local.month - 1
         connection = None
         if self.export_limit_mw is not None:
-            given = self.export_limit_mw, renewable_mw, self.renewable_cost_per_mwh
-            connection = Connection(*(np.zeros(len(times)) + own for own in given))
+            offered = np.zeros((len(self.renewables), len(times)))
+            for name, power_mw in (offered_mw or {}).items():
+                offered[self.renewables.index(name)] = power_mw
+            limit_mw = np.full(len(times), self.export_limit_mw)
+            connection = Connection(limit_mw, offered, self.renewables, self.renewable_cost_per_mwh)
         return Problem(
             plants=self.plants,
             step_hours=step / HOUR,
@@ -142,7 +149,8 @@ def build_site(project: Project, notes: Notes) -> Site:
     grid, costs = project.file.grid, project.file.finance
     export_limit_mw = None if grid is None else grid.export_limit_mw
     renewable_cost = 0.0 if costs is None else costs.om_variable_per_mwh
-    return Site(tuple(plants), tuple(sections), np.array(start_m3), zone, export_limit_mw, renewable_cost)
+    renewables = tuple(plant.name for plant in on_shared_grid(project))
+    return Site(tuple(plants), tuple(sections), np.array(start_m3), zone, export_limit_mw, renewables, renewable_cost)
 
 
 def _upper_first(project: Project) -> list[Hydro]:

@@ -43,6 +43,11 @@ def weather_sections(project: Project) -> list[WeatherSection]:
     return [plant for plant in project.file.plant if isinstance(plant, Wind | Solar)]
 
 
+def on_shared_grid(project: Project) -> list[WeatherSection]:
+    """Those that share an export limit with the other plants: all under [grid], and else none."""
+    return weather_sections(project) if project.file.grid else []
+
+
 def read_column(project: Project, section: SeriesFile, key: str, kind: str, notes: Notes, **changes: Any) -> Reading:
     """The series of a section that has more keys than a plain one."""
     keys = section.model_dump(include=set(SeriesFile.model_fields)) | changes
@@ -65,13 +70,21 @@ def fill_secondary_columns(frame: pd.DataFrame, plant: str, notes: Notes) -> pd.
     return frame
 
 
+def main_reading(project: Project, plant: WeatherSection, notes: Notes) -> Reading:
+    """The plant's wind speed, irradiance or measured output."""
+    if plant.weather is not None:
+        return read_column(project, plant.weather, "plant.weather", "wind" if plant.kind == "wind" else "irradiance", notes)
+    assert plant.output is not None
+    return read_column(project, plant.output, "plant.output", "power", notes)
+
+
 def read_weather(project: Project, plant: WeatherSection, notes: Notes) -> Weather:
     """The plant's hourly resource or measured output, with those secondary columns that its file has."""
     section = plant.weather or plant.output
     assert section is not None
-    resource = "power" if plant.weather is None else "wind" if isinstance(plant, Wind) else "irradiance"
     key = "plant.output" if plant.weather is None else "plant.weather"
-    main = read_column(project, section, key, resource, notes)
+    main = main_reading(project, plant, notes)
+    resource = main.kind
     where = f"{key}.{main.source.key}: {main.source.name}"
     if main.step > HOUR:
         raise project.error(

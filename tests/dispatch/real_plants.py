@@ -127,7 +127,7 @@ def any_problem(seed, count=1, chance=0.3, steps=36):
     if random.random() < chance:
         size_mw = sum(plant.limit_mw for plant in plants)
         sun_mw = size_mw * random.choice([0, 0.7]) * np.sin(np.arange(steps) * step_hours * np.pi / 12).clip(0)
-        problem = replace(problem, connection=Connection(np.full(steps, 0.7 * size_mw), sun_mw, np.ones(steps)))
+        problem = replace(problem, connection=Connection(np.full(steps, 0.7 * size_mw), sun_mw[None], ("sun",), 1.0))
     if random.random() < chance:
         flows = [plant.flow_range_m3s(plant.all_units)[1] * random.choice([0, 0.8]) for plant in plants]
         running = [plant.commitment_for(flow) if flow else 0 for plant, flow in zip(plants, flows)]

@@ -43,8 +43,7 @@ def mean_problem(problems: list[Problem], weight: np.ndarray) -> Problem:
     if first.terminal_value is not None:
         found = replace(found, terminal_value=mean("terminal_value", problems))
     if first.connection is not None:
-        renewable_mw = mean("renewable_mw", [problem.connection for problem in problems])
-        found = replace(found, connection=replace(first.connection, renewable_mw=renewable_mw))
+        found = found.offering(mean("offered_mw", [problem.connection for problem in problems]))
     return found
 
 

@@ -31,6 +31,8 @@ def deliver(present: Problem, sold_mw: np.ndarray, planned_mw: np.ndarray) -> Sc
     """As close to what was sold as the water and the end volumes allow, on as little water as will do."""
     prohibitive = np.full(present.length, 1e6)
     obedient = _for_energy(present, 0.0, Position(sold_mw, prohibitive, prohibitive))
+    if (connection := present.connection) is not None:  # wind and sun still stop where the real price says so
+        obedient = obedient.offering(connection.offered_mw * (present.renewable_margin >= 0))
     return _follow_fixed(obedient, [[0, plant.reservoir.storage_m3 * 1e-3] for plant in present.plants], planned_mw)
 
 
@@ -54,7 +56,8 @@ def rule_curve_mwh(real: Problem, target: float) -> float:
 def _for_energy(problem: Problem, price: float, position: Position | None = None) -> Problem:
     """At one price, with no running costs."""
     prices = np.full(problem.price.shape, price)
-    return replace(problem, price=prices, position=position, cost_per_mwh=0.0, cost_per_m3=0.0)
+    connection = problem.connection and replace(problem.connection, renewable_cost_per_mwh=0.0)
+    return replace(problem, price=prices, position=position, cost_per_mwh=0.0, cost_per_m3=0.0, connection=connection)
 
 
 def _follow_fixed(problem: Problem, values: list, planned_mw: np.ndarray | None = None) -> Schedule:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from forecast.dispatch.perfect_foresight import best_schedule
-from forecast.dispatch.problem import Position, Problem
+from forecast.dispatch.problem import Connection, Position, Problem
 from forecast.dispatch.schedule import STEP, Schedule, flow_down
 from forecast.dispatch.sharing.shapley import Coalition
 
@@ -175,7 +175,7 @@ def _part(whole: Problem, reach: list[int], finished: dict[int, np.ndarray]) -> 
             own["power_mw"] for own in finished.values()
         )
         room_mw = np.maximum(connection.limit_mw - taken_mw, 0)
-        connection = replace(connection, limit_mw=room_mw, renewable_mw=np.zeros(whole.length))
+        connection = Connection(room_mw, np.zeros((0, whole.length)))
     start = replace(whole.start, released_m3s=earlier)
     return replace(whole, inflow_m3s=inflow, connection=connection, start=start).of_plants(reach)
 

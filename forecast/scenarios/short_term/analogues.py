@@ -23,7 +23,7 @@ def analogue_paths(
     A nearest-neighbour bootstrap (Lall and Sharma 1996), with equal weights: of the gapless stretches in the same
     season, the quarter whose preceding 1, 6 and 24 hours were closest to the latest ones.
     """
-    record = record.reindex(pd.date_range(record.index[0], hours[0] - HOUR, freq="h"))
+    record = record.reindex(pd.date_range([*record.index[:1], hours[0] - HOUR][0], hours[0] - HOUR, freq="h"))
     values = record.to_numpy()
     length = len(hours)
     missing = np.isnan(values).any(axis=1)
