@@ -5,8 +5,9 @@ from itertools import product
 
 import numpy as np
 
+from forecast.dispatch.dynamic_programming.decomposition import search
 from forecast.appraisal.backtest_period import CLOSE_HOURS, HORIZON_HOURS, BacktestPeriod
-from forecast.appraisal.hydro_years import always_available, record_problem, with_foresight
+from forecast.appraisal.hydro_years import CASCADE_ROUNDS, always_available, record_problem
 from forecast.appraisal.production import Capture
 from forecast.dispatch.dynamic_programming.terminal_value import (
     STAGE_DAYS,
@@ -53,9 +54,7 @@ def measure_capture(
     starts = 24 * np.arange(len(period.days) + 1)
     operated = real.window(slice(starts[-1]))
     actual = operate(operated, market_price, Calendar(starts, starts[:-1] - CLOSE_HOURS), forecasts, DAILY)
-    if any(not plant.units for plant in site.plants):  # an operator can always let a lake pass its inflow
-        actual = max(actual, run_of_river(operated), key=lambda schedule: schedule.revenue)
-    best = with_foresight(replace(operated, position=None, end_volume_m3=actual.end_volume_m3), 2)
+    best = search(replace(operated, position=None, end_volume_m3=actual.end_volume_m3), 2, CASCADE_ROUNDS)
     earned, mwh = _market_revenue_and_mwh(actual, payment)
     most, most_mwh = _market_revenue_and_mwh(best, payment)
     if most <= 0 or most_mwh <= 0 or actual.revenue >= best.revenue:
@@ -95,12 +94,14 @@ class _StoredForecasts:
         return ScenarioProblems(span.start, problems, np.full(len(problems), 1 / len(problems)), market[:count])
 
 
-def rule_share(site: Site, record: RecordYears, yearly_mwh: np.ndarray) -> float:
+def rule_share(
+    site: Site, record: RecordYears, yearly_mwh: np.ndarray, offered_mw: dict[str, np.ndarray] | None = None
+) -> float:
     """The energy of a plant on a flat price that follows a rule curve, over `yearly_mwh`.
 
     At a flat price a rule does better than forecasts, and needs no model. It is chosen on the record's first years.
     """
-    whole = record_problem(site, record, np.ones(len(record.year)))
+    whole = record_problem(site, record, np.ones(len(record.year)), None, offered_mw)
     early = slice(_CHOOSING_YEARS * YEAR_HOURS)
     rules = product([whole, *_with_lakes_drawn(whole)], RULE_TARGETS)
     ruled, target = max(rules, key=lambda rule: rule_curve_mwh(rule[0].window(early), rule[1]))

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 from forecast.appraisal.backtest_period import BacktestPeriod
+from forecast.appraisal.connection import SharedConnection
 from forecast.appraisal.contract import finance_of
 from forecast.appraisal.history import CAPEX, DELAY, POOL, PRICE, SUPPORT, History, draws
 from forecast.appraisal.market import expected_prices
@@ -179,11 +180,12 @@ class VariantInputs:
         notes = Notes()
         price = expected_prices(project, history.prices, terms.life_years, notes)
         level = float(price[0])
+        shared = SharedConnection.of(project, history, notes)
         producers = []
         if history.flow is not None:
-            producers.append(hydro_producer(project, scheme, level, history, self.backtest_period, notes))
+            producers.append(hydro_producer(project, scheme, level, history, self.backtest_period, shared, notes))
         for plant in weather_sections(project):
-            producers.append(weather_producer(project, plant, terms, scheme, level, history, notes))
+            producers.append(weather_producer(project, plant, terms, scheme, level, history, shared, notes))
         if level and any(isinstance(plant, Fixed) for plant in project.file.plant):
             notes.assume("a fixed plant has no hourly output, and earns the year's mean market price.")
         case = Case(project, terms, scheme, history, self.count, self.seed, price, tuple(producers), notes, self.stream)

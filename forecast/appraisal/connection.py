@@ -32,7 +32,9 @@ class SharedConnection:
         if project.file.grid is None:
             return None
         if fixed := [plant.name for plant in project.file.plant if plant.kind == "fixed"]:
-            notes.warn(f'grid.export_limit_mw leaves out {listed(fixed)}: a plant of kind "fixed" has no hourly output.')
+            notes.warn(
+                f'grid.export_limit_mw leaves out {listed(fixed)}: a plant of kind "fixed" has no hourly output.'
+            )
         if not (plants := on_shared_grid(project)):
             return None
         host = history.flow or history.weather[plants[0].name].years

@@ -22,7 +22,7 @@ from forecast.timegrid import HOUR
 
 WETNESS = np.append(0, np.geomspace(1 / 8, 8, 25))
 _EFFORT = 1.25
-_CASCADE_ROUNDS = 2
+CASCADE_ROUNDS = 2
 _PIECE_HOURS = 12_000
 _FLOW_POINTS = 101
 
@@ -37,51 +37,21 @@ def availability(site: Site) -> np.ndarray:
     return np.array([section.availability for section in site.sections])
 
 
-def record_problem(site: Site, flow: RecordYears, market_price: np.ndarray, payment: Payment | None = None) -> Problem:
-    """All recorded years as one horizon."""
+def record_problem(
+    site: Site,
+    flow: RecordYears,
+    market_price: np.ndarray,
+    payment: Payment | None = None,
+    offered_mw: dict[str, np.ndarray] | None = None,
+) -> Problem:
+    """All recorded years as one horizon. `offered_mw` is the power of wind and sun on the same connection."""
     inflow = {name: flow.hourly[name].to_numpy() for name in flow.hourly}
-    problem = always_available(site).problem(flow.hourly.index, HOUR, market_price, inflow, payment or Payment())
-    is_flat = np.ptp(problem.price) == 0
-    problem = replace(problem, plants=tuple(_with_whole_lag(plant, is_flat) for plant in problem.plants))
+    times = flow.hourly.index
+    problem = always_available(site).problem(times, HOUR, market_price, inflow, payment or Payment(), offered_mw)
     if len(site.plants) == 1:
         highest_m3 = np.inf if problem.licence is None else problem.licence.highest_m3[:, -1]
         return replace(problem, end_volume_m3=np.minimum(site.start_m3, highest_m3))
     return replace(problem, terminal_value=at_mean_price(problem))
-
-
-def _with_whole_lag(plant: HydroPlant, is_flat: bool) -> HydroPlant:
-    """A canal below a reservoir with one lag of whole hours, where its spread over the hours would cost nothing.
-
-    A single lag is spread only by the hourly grid. At a flat price the plant can run in long spells; but the optimiser
-    sees no spread, would start and stop it every hour, and would lose the water that arrives below its minimum load.
-    """
-    shortest, longest = plant.canal_hours
-    if not (plant.has_canal and plant.reservoir.storage_m3 and (is_flat or shortest == longest)):
-        return plant
-    lag = float(round((shortest + longest) / 2))
-    return replace(plant, canal_hours=(lag, lag), canal_start_m3s=())
-
-
-def explain_waterways(site: Site, notes: Notes) -> None:
-    """How canals and lakes enter an appraisal."""
-    for plant in site.plants:
-        if plant.has_canal and plant.reservoir.storage_m3:
-            notes.assume(
-                f"the canal of {plant.name} has one lag of whole hours, except for a range of lags at changing "
-                "prices; there each start loses water, and the energy errs low."
-            )
-        if not plant.units:
-            notes.assume(
-                f"where capture is backtested, the lake {plant.name} earns at least what passing its inflow would, "
-                "and may be underrated; uncertainty.capture sets the share."
-            )
-
-
-def with_foresight(problem: Problem, effort: float) -> Schedule:
-    """A good schedule, quickly. A gate above another plant needs a linear plan to tell it what that plant can use."""
-    gated = any(plant.gate_m3s and outlets for plant, outlets in zip(problem.plants, problem.river.outlets))
-    plan = linear_plan(problem) if gated else None
-    return search(problem, effort, _CASCADE_ROUNDS, None if plan is None else Coordination.following(plan, (1.0,)))
 
 
 def in_pieces(site: Site, whole: Problem, times: pd.DatetimeIndex, notes: Notes | None = None) -> Iterator[Schedule]:
@@ -98,7 +68,7 @@ def in_pieces(site: Site, whole: Problem, times: pd.DatetimeIndex, notes: Notes 
         piece = replace(whole.window(slice(first, first + length + 24 * days)), start=state)
         if first + piece.length < whole.length:
             piece = replace(piece, end_volume_m3=None, terminal_value=at_mean_price(piece))
-        schedule = with_foresight(piece, _EFFORT)
+        schedule = search(piece, _EFFORT, CASCADE_ROUNDS)
         state = schedule.state_after(min(length, piece.length))
         kept = Schedule(replace(piece.window(slice(length)), end_volume_m3=None), schedule.steps[:, :length])
         broken += breaches(kept, times[first:], site.zone, revenue=False)
@@ -108,15 +78,18 @@ def in_pieces(site: Site, whole: Problem, times: pd.DatetimeIndex, notes: Notes 
 
 
 def dispatch_record(
-    site: Site, flow: RecordYears, level: float, shape: np.ndarray, payment: Payment, notes: Notes | None = None
-) -> Output:
-    """[plant, recorded year] with perfect foresight, when an hour's market price is `level` times its `shape`."""
+    site: Site, flow: RecordYears, whole: Problem, shape: np.ndarray, notes: Notes | None = None
+) -> tuple[Output, np.ndarray]:
+    """With perfect foresight: the [plant, recorded year] totals, and the power of all plants in each hour.
+
+    `whole` is the `record_problem`, and `shape` each hour's market price over the mean.
+    """
     parts = []
-    for schedule in in_pieces(site, record_problem(site, flow, level * shape, payment), flow.hourly.index, notes):
+    for schedule in in_pieces(site, whole, flow.hourly.index, notes):
         parts.append([schedule.power_mw, schedule.steps["turbine_m3s"] * 3600, schedule.steps["start_cost"]])
     power, water, start_costs = np.concatenate(parts, axis=2)
     hourly = (power, power * shape, water, start_costs)
-    return Output(*(np.array([flow.yearly_sums(own) for own in values]) for values in hourly))
+    return Output(*(np.array([flow.yearly_sums(own) for own in values]) for values in hourly)), power.sum(axis=0)
 
 
 def after_outages(site: Site, by_plant: Output) -> Output:

@@ -6,8 +6,9 @@ import numpy as np
 
 from forecast.appraisal.backtest_period import BacktestPeriod
 from forecast.appraisal.capture import measure_capture, rule_share
+from forecast.appraisal.connection import SharedConnection
 from forecast.appraisal.history import RIVER, History, temperature_role, weather_role
-from forecast.appraisal.hydro_years import WETNESS, after_outages, dispatch_record, explain_waterways, usable_water
+from forecast.appraisal.hydro_years import WETNESS, after_outages, dispatch_record, record_problem, usable_water
 from forecast.appraisal.production import Capture, Producer, TemperatureEffect
 from forecast.finance.schemes import FLAT, MARKET, Output, Payment, Scheme
 from forecast.finance.terms import Terms
@@ -38,7 +39,13 @@ def _shapes(history: History, record: RecordYears) -> Shapes:
 
 
 def hydro_producer(
-    project: Project, scheme: Scheme, level: float, history: History, period: BacktestPeriod | None, notes: Notes
+    project: Project,
+    scheme: Scheme,
+    level: float,
+    history: History,
+    period: BacktestPeriod | None,
+    shared: SharedConnection | None,
+    notes: Notes,
 ) -> Producer:
     """The river's plants, dispatched through the record at the mean market price `level`."""
     flow = history.flow
@@ -49,6 +56,7 @@ def hydro_producer(
     given = project.file.uncertainty.capture
     stores = any(plant.reservoir.storage_m3 for plant in site.plants)
     runs_flat = not scheme.on_market or history.prices is None
+    offered_mw = None if shared is None else shared.offered_mw
     dispatched = {}
     recorded = {}
     capture = {}
@@ -56,12 +64,15 @@ def hydro_producer(
         if not (runs_flat if mode == FLAT else history.prices is not None):
             continue
         paid = paid if paid.on_market else _worth_running(site, paid, notes)
-        dispatched[mode] = dispatch_record(site, flow, level, shapes.hourly, paid, notes)
+        whole = record_problem(site, flow, level * shapes.hourly, paid, offered_mw)
+        dispatched[mode], hydro_mw = dispatch_record(site, flow, whole, shapes.hourly, notes)
+        if shared is not None:
+            shared.hydro_mw[mode] = hydro_mw
         recorded[mode] = after_outages(site, dispatched[mode])
         if given is not None:
             capture[mode] = _given_capture(given, paid)
         elif mode == FLAT and stores:
-            share = min(rule_share(site, flow, dispatched[mode].energy_mwh.sum(axis=0)), 1.0)
+            share = min(rule_share(site, flow, dispatched[mode].energy_mwh.sum(axis=0), offered_mw), 1.0)
             capture[mode] = Capture(share, share)
             notes.assume("at a flat price the reservoir follows a rule curve, with no forecast.")
         elif mode != FLAT and (stores or project.file.market.imbalance_cost):
@@ -82,13 +93,12 @@ def hydro_producer(
     else:
         _explain_price_dates(shapes, notes)
     if not runs_flat:  # only the break-even tariff asks for it
-        share = rule_share(site, flow, dispatched[MARKET].energy_mwh.sum(axis=0))
+        share = rule_share(site, flow, dispatched[MARKET].energy_mwh.sum(axis=0), offered_mw)
         water_m3 = share * recorded[MARKET].water_m3
         recorded[FLAT] = replace(recorded[MARKET].times(share), water_m3=water_m3, start_costs=np.zeros(len(water_m3)))
     if given is not None:
         notes.assume(_GIVEN_CAPTURE.format(given))
     _explain_availability(site, notes)
-    explain_waterways(site, notes)
     name_left_out(project, "appraise", notes)
     return Producer(RIVER, recorded, WETNESS, usable_water(site, flow), capture)
 
@@ -133,7 +143,14 @@ def _explain_price_dates(shapes: Shapes, notes: Notes) -> None:
 
 
 def weather_producer(
-    project: Project, plant: WeatherSection, terms: Terms, scheme: Scheme, level: float, history: History, notes: Notes
+    project: Project,
+    plant: WeatherSection,
+    terms: Terms,
+    scheme: Scheme,
+    level: float,
+    history: History,
+    shared: SharedConnection | None,
+    notes: Notes,
 ) -> Producer:
     """A wind farm or solar park on its recorded weather. On the market it is curtailed in hours that lose money."""
     record = history.weather[plant.name]
@@ -150,9 +167,12 @@ def weather_producer(
     recorded = {}
     capture = {}
     for mode, paid in _pricing_modes(scheme, level, Payment(cost_per_mwh=terms.om_variable_per_mwh)).items():
-        running = available_mw * ((paid.of(level * shapes.hourly) >= paid.cost_per_mwh) | (not paid.on_market))
+        running = available_mw * _pays(paid, level * shapes.hourly)
         output = Output(years.yearly_sums(running), years.yearly_sums(running * shapes.hourly), nothing, nothing)
         recorded[mode] = _as_on_own_dates(output, available_mwh, shapes)
+        if shared is not None:
+            shape = _shapes(history, shared.host).hourly
+            recorded[mode] = shared.kept(plant.name, mode, recorded[mode], _pays(paid, level * shape), shape, notes)
         capture[mode] = Capture(1 - imbalance * paid.on_market) if given is None else _given_capture(given, paid)
     _explain_weather(project, plant, history, shapes, level, notes)
     temperature_effect = None
@@ -170,6 +190,11 @@ def weather_producer(
         plant.yield_uncertainty,
         temperature_effect,
     )
+
+
+def _pays(paid: Payment, market_price: np.ndarray) -> np.ndarray:
+    """The hours in which a wind or solar plant runs: on a flat price, all."""
+    return (paid.of(market_price) >= paid.cost_per_mwh) | (not paid.on_market)
 
 
 def _as_on_own_dates(output: Output, available_mwh: np.ndarray, shapes: Shapes) -> Output:

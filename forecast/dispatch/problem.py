@@ -157,7 +157,11 @@ class Problem:
 
     def offering(self, offered_mw: np.ndarray) -> "Problem":
         """The same problem, with this [plant, step] power from the wind and solar plants on its connection, if any."""
-        return self if self.connection is None else replace(self, connection=replace(self.connection, offered_mw=offered_mw))
+        return (
+            self
+            if self.connection is None
+            else replace(self, connection=replace(self.connection, offered_mw=offered_mw))
+        )
 
     def conditions(self, index: int, inflow_m3s: np.ndarray, others_mw: np.ndarray | float = 0.0) -> np.ndarray:
         """What `step` takes for one plant, given all the water that reaches it, and the power that goes before its."""
@@ -326,7 +330,9 @@ def _mapped(change: Callable[..., np.ndarray], first: Any, *others: Any) -> Any:
         return change(first, *others)
     if not is_dataclass(first) or isinstance(first, type):
         return first
-    return type(first)(*(_mapped(change, *(getattr(one, field.name) for one in (first, *others))) for field in fields(first)))
+    return type(first)(
+        *(_mapped(change, *(getattr(one, field.name) for one in (first, *others))) for field in fields(first))
+    )
 
 
 def _joined(first: np.ndarray, later: np.ndarray) -> np.ndarray:

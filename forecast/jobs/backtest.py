@@ -12,7 +12,7 @@ from forecast.dispatch.market.operation import POINT_SCHEDULE, Calendar, Strateg
 from forecast.dispatch.perfect_foresight import best_schedule
 from forecast.dispatch.problem import Problem
 from forecast.dispatch.schedule import Schedule
-from forecast.errors import InputError, located
+from forecast.errors import InputError, listed, located
 from forecast.notes import Notes
 from forecast.operations.checks import check_backtest
 from forecast.operations.forecasters import each_series, hidden_from, project_model, series_key
@@ -25,6 +25,7 @@ from forecast.operations.trading import Trading
 from forecast.project.left_out import name_left_out
 from forecast.project.loading import Project, ProjectLike, load_project
 from forecast.project.site import build_site
+from forecast.project.ungauged.logs import read_meter
 from forecast.results import Options, Settings
 from forecast.timegrid import DAY, HOUR, DayLike, day_of, on_clock
 
@@ -202,17 +203,24 @@ def _warn_of_water_left(rules: dict[str, Schedule], currency: str, notes: Notes)
 def _metered(
     project: Project, real: Problem, times: pd.DatetimeIndex, step: pd.Timedelta, notes: Notes
 ) -> dict[str, np.ndarray]:
-    """The revenue of the metered output in each step, if there is a meter."""
-    meters = {plant.name: plant.metered for plant in project.hydro if plant.metered}
-    if not meters:
+    """The revenue of the metered output in each step, if there is a meter and it covers the period."""
+    sections = {section.name: section for section in project.hydro if section.unit_count}
+    if not any(section.metered for section in sections.values()):
         return {}
-    if len(meters) < len(project.hydro):
-        raise project.error("plant.metered is given for some plants only. Give it for all, or for none.")
+    if unmetered := [name for name, section in sections.items() if not section.metered]:
+        notes.warn(f"the backtest shows no metered revenue, as {listed(unmetered)} has no plant.metered.")
+        return {}
     earned = np.zeros(real.length)
     for index, plant in enumerate(real.plants):
-        power_mw = on_times(
-            project, project.read(meters[plant.name], "plant.metered", "power", notes), times, step, notes
-        )
-        earned += power_mw * real.step_hours * real.earnings_per_mwh(index)
+        if plant.units:
+            meter = read_meter(project, sections[plant.name], notes)
+            try:
+                power_mw = on_times(project, meter, times, step, notes)
+            except InputError as error:
+                notes.warn(f"the backtest shows no metered revenue: {error}")
+                return {}
+            earned += power_mw * real.step_hours * real.earnings_per_mwh(index)
     notes.assume("metered output is valued at the same prices and running costs, with no imbalance or start costs.")
+    if real.connection is not None and real.connection.names:
+        notes.warn(f"the metered revenue is that of the hydro plants alone, without {listed(real.connection.names)}.")
     return {"metered": earned}

@@ -7,7 +7,6 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from forecast.operations.renewables import power_names, with_power_scenarios
 from forecast.dispatch.bounds.upper_bound import upper_bound
 from forecast.dispatch.dynamic_programming.stochastic import mean_problem, plan_ahead
 from forecast.dispatch.market.bidding import Auction, bid
@@ -21,6 +20,7 @@ from forecast.operations.checks import as_asked, note_end_levels
 from forecast.operations.forecasts import Forecasts, delivery_day, forecast_readings, forecasts
 from forecast.operations.operated import Operated, operated_fields
 from forecast.operations.records import records
+from forecast.operations.renewables import power_names, with_power_scenarios
 from forecast.operations.sales import Sales, committed, read_sold, sales_input
 from forecast.operations.scenario_files import (
     GivenScenarios,

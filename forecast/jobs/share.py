@@ -90,7 +90,9 @@ def share(project: ProjectLike, *, start: DayLike | None = None, end: DayLike | 
     notes.assume(f"coalitions are valued with perfect foresight from {first:%Y-%m-%d} to {last:%Y-%m-%d}.")
     notes.assume("alone, an upper plant acts first, and consumers and water users gain nothing.")
     if site.renewables:
-        notes.assume(f"{listed(site.renewables)}: wind and sun are no players, and feed the grid before the hydro plants.")
+        notes.assume(
+            f"{listed(site.renewables)}: wind and sun are no players, and feed the grid before the hydro plants."
+        )
     if site.export_limit_mw is not None:
         notes.assume("of owners who act apart, the upper or the first takes what it wants of grid.export_limit_mw.")
     if not split.exact:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from forecast.operations.renewables import recorded_power
 from forecast.dispatch.problem import Problem
 from forecast.io.series.reading import Reading
 from forecast.notes import Notes
+from forecast.operations.renewables import recorded_power
 from forecast.project.loading import Project
 from forecast.project.payments import as_settled, energy_scheme, warn_if_idle
 from forecast.project.site import Site

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from forecast.errors import located
-from forecast.scenarios.scenario_set import ScenarioSet
-from forecast.scenarios.short_term.analogues import analogue_paths
 from forecast.dispatch.market.operation import ScenarioProblems
+from forecast.errors import located
 from forecast.models.archive import Errors, ProbabilisticForecast
 from forecast.notes import Notes
 from forecast.operations.forecasts import recorded_on
 from forecast.operations.trading import Trading
+from forecast.scenarios.scenario_set import ScenarioSet
+from forecast.scenarios.short_term.analogues import analogue_paths
 from forecast.scenarios.short_term.days_ahead import joint_scenarios, point_forecast
 from forecast.timegrid import DAY, HOUR
 

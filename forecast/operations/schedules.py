@@ -1,5 +1,6 @@
 """Schedules and bids as tables."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ def schedule_table(schedule: Schedule, times: pd.DatetimeIndex) -> pd.DataFrame:
     What was sold is one figure for all plants; it and its imbalance are shared out by output.
     """
     problem = schedule.problem
-    total_mw = schedule.power_mw.sum(axis=0)
+    total_mw = schedule.exported_mw
     equal = np.full(schedule.power_mw.shape, 1 / len(problem.plants))
     shares = np.divide(schedule.power_mw, total_mw, out=equal, where=total_mw > 0)
     revenue = schedule.plant_revenue - shares * schedule.imbalance_costs
@@ -46,8 +47,37 @@ def schedule_table(schedule: Schedule, times: pd.DatetimeIndex) -> pd.DataFrame:
         columns["intake_m3s"] = steps["intake_m3s"]
         columns["head_m"] = _head_m(plant, steps)
         columns |= {name: steps[name] for name in ("release_m3s", "gate_m3s", "bypass_m3s")}
+        if problem.connection is not None:
+            columns["curtailed_mw"] = steps["curtailed_mw"]
         parts.append(pd.DataFrame(columns))
-    return _by_time(parts)
+    return _by_time([*parts, *_renewable_rows(schedule, times)])
+
+
+def _renewable_rows(schedule: Schedule, times: pd.DatetimeIndex) -> Iterator[pd.DataFrame]:
+    """Wind and solar plants on the same connection. They give way by their output, and have no flows or level."""
+    problem = schedule.problem
+    if (connection := problem.connection) is None:
+        return
+    for name, offered_mw in zip(connection.names, connection.offered_mw):
+        power_mw = offered_mw * np.nan_to_num(_ratio(schedule.renewable_mw, connection.renewable_mw))
+        share = np.nan_to_num(_ratio(power_mw, schedule.exported_mw))
+        columns = {
+            "time": times,
+            "plant": name,
+            "units_on": 0,
+            "power_mw": power_mw,
+            "price": problem.price[-1],
+            "revenue": power_mw * problem.renewable_margin * problem.step_hours
+            - share * schedule.imbalance_costs
+            + 0.0,
+            "start_cost": 0.0,
+            "running_cost": power_mw * connection.renewable_cost_per_mwh * problem.step_hours,
+            "curtailed_mw": offered_mw - power_mw,
+        }
+        if problem.position is not None:
+            columns["sold_mw"] = share * problem.position.sold_mw
+            columns["imbalance_cost"] = share * schedule.imbalance_costs
+        yield pd.DataFrame(columns)
 
 
 def _by_time(parts: list[pd.DataFrame]) -> pd.DataFrame:

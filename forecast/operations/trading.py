@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from forecast.operations.renewables import offered_mw, recorded_power
 from forecast.dispatch.dynamic_programming.terminal_value import look_ahead_days, values_through_year
 from forecast.dispatch.market.bidding import RiskAversion
 from forecast.dispatch.market.curves import Exchange
@@ -15,6 +14,7 @@ from forecast.io.series.reading import Reading
 from forecast.notes import Notes
 from forecast.operations.forecasts import forecast_readings
 from forecast.operations.records import on_times
+from forecast.operations.renewables import offered_mw, recorded_power
 from forecast.project.loading import Project
 from forecast.project.payments import payment, warn_if_idle
 from forecast.project.site import Site
@@ -88,7 +88,9 @@ class Trading:
         short, long = self._expected_spreads(now)
         unsold = np.full(base.length, np.nan)
         return [
-            replace(base.offering(own), price=price, inflow_m3s=inflow, position=Position(unsold, cost + short, cost + long))
+            replace(
+                base.offering(own), price=price, inflow_m3s=inflow, position=Position(unsold, cost + short, cost + long)
+            )
             for price, inflow, own, cost in zip(paid, flows, offered_mw(self.project, scenarios), costs)
         ]
 

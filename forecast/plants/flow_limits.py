@@ -14,8 +14,8 @@ from forecast.plants.hydro import (
     intake_limit_m3s,
     outflow_to_reach,
     release_ramp_m3s,
+    state_after,
     step,
-    stored_m3,
     turbine_ramp_m3s,
 )
 from forecast.plants.partials import CONSTANT, INFLOW, LAST_RELEASE, LAST_TURBINE, VOLUME, Partials, add_partials
@@ -125,7 +125,7 @@ def slowest_controls(plant: Parameters, conditions: Conditions, state: PlantStat
 
 @for_rules(like=True)
 def can_ramp_down(plant: Parameters, conditions: np.ndarray, state: PlantState, relief_m3s: float) -> bool:
-    """Whether the water lasts for the fastest ramp down from `state`, with this relief in its first step."""
+    """Whether the water and the head last for the fastest ramp down from `state`, with this relief in its first step."""
     for t in range(len(conditions)):
         now = conditions[t]
         relief = relief_m3s * (t == 0)
@@ -140,10 +140,10 @@ def can_ramp_down(plant: Parameters, conditions: np.ndarray, state: PlantState, 
             return True
         if outflow > most_outflow_m3s(plant, now, state.volume_m3)[0] + TOLERANCE_M3S:
             return False
-        unspilled = state.volume_m3 + stored_m3(plant, now, outflow)
-        volume = min(unspilled, plant.storage_m3, now.max_volume_m3)
-        release = outflow + ecological + plant.spill_stays * (unspilled - volume) / now.seconds
-        state = PlantState(volume, slowest.commitment, slowest.intake_m3s, release, 0.0)
+        done = step(plant, now, state, slowest)
+        if done.impossible_m3s:
+            return False
+        state = state_after(done, 0.0)
     return True
 
 

@@ -8,7 +8,6 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from forecast.project.weather_plants import on_shared_grid
 from forecast.dispatch.problem import Connection, Licence, Problem, State
 from forecast.errors import InputError, located, nearest
 from forecast.finance.schemes import Payment
@@ -17,6 +16,7 @@ from forecast.plants.hydro_plant import HydroPlant
 from forecast.project.hydro_plants import build_plant
 from forecast.project.loading import Project
 from forecast.project.schema.plant import AWAY, Hydro
+from forecast.project.weather_plants import on_shared_grid
 from forecast.timegrid import DAY, HOUR, on_clock
 
 _AT_MARKET = Payment()

@@ -73,7 +73,9 @@ def fill_secondary_columns(frame: pd.DataFrame, plant: str, notes: Notes) -> pd.
 def main_reading(project: Project, plant: WeatherSection, notes: Notes) -> Reading:
     """The plant's wind speed, irradiance or measured output."""
     if plant.weather is not None:
-        return read_column(project, plant.weather, "plant.weather", "wind" if plant.kind == "wind" else "irradiance", notes)
+        return read_column(
+            project, plant.weather, "plant.weather", "wind" if plant.kind == "wind" else "irradiance", notes
+        )
     assert plant.output is not None
     return read_column(project, plant.output, "plant.output", "power", notes)
 

@@ -69,7 +69,11 @@ def test_the_tornados_inflow_agrees_with_dispatching_a_drier_river(folder):
 def test_dispatch_in_pieces_earns_what_one_horizon_does(river):
     loaded, flow, shape = river
     site = build_site(loaded, Notes())
-    pieces = dispatch_record(site, flow, 1.0, shape, Payment()).market_mwh[0] @ np.bincount(flow.year) / 8766
+    pieces = (
+        dispatch_record(site, flow, record_problem(site, flow, shape), shape)[0].market_mwh[0]
+        @ np.bincount(flow.year)
+        / 8766
+    )
     assert pieces == pytest.approx(search(record_problem(site, flow, shape), 1.25, 0).revenue, rel=1e-4)
 
 
