@@ -132,7 +132,7 @@ def test_monthly_flows_and_dated_outages_follow_the_local_calendar(planned):
     ("old", "new", "options", "message"),
     [
         ("area_m2 = 400_000", "level_volume_m3 = [[1, 0.4], [3, 1.2]]", (), "hm3"),
-        ("units = 3", "units = 3\ntailwater_rise_m = [[9, 0], [5, 1]]", (), "rising releases"),
+        ("units = 3", "units = 3\ntailwater_rise_m = [[9, 0], [5, 1]]", (), "with a rising release"),
         ("units = 3", "units = 3\ntailwater_rise_m = [[0, 680], [50, 682]]", (), "not the level above the sea"),
         ("head_m = 130", "head_m = 5", (), "tailwater above the reservoir"),
         ("", "", ("--level", "3.4"), "outside min_level_m (1) and max_level_m (3)"),

@@ -7,9 +7,10 @@ import pytest
 
 from forecast.dispatch.dynamic_programming.decomposition import search
 from forecast.dispatch.gradient.adjoint import Simulation
-from forecast.dispatch.problem import Position, State
+from forecast.dispatch.problem import Connection, Position, State
 from forecast.plants.reservoir import Reservoir
 from tests.dispatch.cases import SAF, prices, problem_of
+from tests.dispatch.real_plants import random_units, with_licence, with_units
 
 STEPS = 30
 PRICE = prices(STEPS)
@@ -20,6 +21,10 @@ UPPER = replace(SAF, downstream="below", travel_hours=1.5)
 BELOW = replace(SAF, name="below", reservoir=Reservoir.of_area(60_000, 1, 3))
 TAILWATER = ((0, 0), (8, 6), (40, 15))
 SOLD = Position(np.full(STEPS, 12.0), np.full(STEPS, 20.0), np.full(STEPS, 7.0))
+LEFT = np.array([[0, 3e4], [0, 2e3]])
+LATE = np.arange(STEPS) > 14
+LAST = np.arange(STEPS) > 24
+UNITS = random_units(np.random.default_rng(0), 17.0)
 
 
 def one(inflow=RIVER, problem=None, **plant):
@@ -69,7 +74,7 @@ RULES = {
     "imbalance": (one(problem={"position": SOLD}), lambda s: s["power_mw"].min() < 12 < s["power_mw"].max()),
     "quarter-hours": (one(problem={"step_hours": 0.25}, reservoir=POND), runs),
     "terminal value": (one(problem={"terminal_value": np.array([[0, 6e3, 9e3, 1e4]])}), runs),
-    "travel time and water in transit": (two(terminal_value=np.array([[0, 3e4], [0, 2e3]])), runs),
+    "travel time and water in transit": (two(terminal_value=LEFT), runs),
     "spill from above": (two(replace(BELOW, max_flow_m3s=7), replace(UPPER, reservoir=POND, max_flow_m3s=10)), spills),
     "ecological flow below": (two(ecological=np.array([[0.5], [6.0]])), lambda s: (s["ecological_m3s"][1] < 6).any()),
     "withdrawal below": (
@@ -77,6 +82,33 @@ RULES = {
         lambda s: (s["withdrawal_m3s"][1] < 6).any(),
     ),
     "end level below": (two(end=True), lambda s: s["volume_m3"][1, -1] < 72_001),
+    "unequal units": (problem_of(with_units(SAF, UNITS), PRICE, RIVER, end=False), lambda s: s["commitment"].max() > 3),
+    "ecological share below": (two(replace(BELOW, ecological_share=0.3)), runs),
+    "minimum release": (with_licence(one(), min_release=6.0), spills),
+    "minimum release below": (with_licence(two(replace(BELOW, reservoir=POND)), 1, 7.0), spills),
+    "season's levels below": (
+        with_licence(two(), 1, 2.0, lowest=0.7 * (LATE & ~LAST), highest=np.where(LAST, 0.3, np.inf)),
+        lambda s: np.isclose(s["volume_m3"][1], 84_000).any(),
+    ),
+    "gate": (two(upper=replace(UPPER, gate_m3s=5.0)), lambda s: s["gate_m3s"].any()),
+    "release ramp": (
+        one(release_ramp_m3s_per_hour=2.0, gate_m3s=3.0),
+        lambda s: np.isclose(np.abs(np.diff(s["release_m3s"])), 2.0).any(),
+    ),
+    "intake limit": (
+        one(intake_limit_m3s=((1, 4), (3, 19))),
+        lambda s: np.isclose(s["intake_m3s"][0, 1:], 4 + 15 * s["volume_m3"][0, :-1] / 8e5).any(),
+    ),
+    "canal": (two(upper=replace(UPPER, canal_hours=(0.5, 2), min_load=0), terminal_value=LEFT), runs),
+    "canal and minimum release": (with_licence(one(RIVER - 5, canal_hours=(0.5, 1), reservoir=POND), 0, 3.0), spills),
+    "spill sent elsewhere": (
+        two(upper=replace(UPPER, downstream=None, spill_to="below", reservoir=POND, max_flow_m3s=10)),
+        lambda s: s["diverted_m3s"].any(),
+    ),
+    "shared export limit": (
+        two(connection=Connection(np.full(STEPS, 24.0), np.full((1, STEPS), 5.0), ("sun",), 2.0), position=SOLD),
+        lambda s: np.isclose(s["power_mw"].sum(axis=0), 24).any(),
+    ),
     "imbalance of a cascade": (two(position=SOLD, start=State.at_rest([4e5, 6e4])), runs),
 }
 
