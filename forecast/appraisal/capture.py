@@ -5,17 +5,17 @@ from itertools import product
 
 import numpy as np
 
-from forecast.dispatch.dynamic_programming.decomposition import search
 from forecast.appraisal.backtest_period import CLOSE_HOURS, HORIZON_HOURS, BacktestPeriod
 from forecast.appraisal.hydro_years import CASCADE_ROUNDS, always_available, record_problem
 from forecast.appraisal.production import Capture
+from forecast.dispatch.dynamic_programming.decomposition import search
 from forecast.dispatch.dynamic_programming.terminal_value import (
     STAGE_DAYS,
     filling_days,
     look_ahead_days,
     values_through_year,
 )
-from forecast.dispatch.market.baselines import RULE_TARGETS, rule_curve_mwh, run_of_river
+from forecast.dispatch.market.baselines import RULE_TARGETS, rule_curve_mwh
 from forecast.dispatch.market.operation import DAILY, Calendar, ScenarioProblems, operate
 from forecast.dispatch.problem import Licence, Position, Problem
 from forecast.dispatch.schedule import Schedule

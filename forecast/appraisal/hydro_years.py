@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
-from forecast.dispatch.dynamic_programming.decomposition import Coordination, search
+from forecast.dispatch.dynamic_programming.decomposition import search
 from forecast.dispatch.dynamic_programming.terminal_value import at_mean_price, look_ahead_days
-from forecast.dispatch.linear_plan import linear_plan
 from forecast.dispatch.problem import Problem
 from forecast.dispatch.schedule import Schedule
 from forecast.dispatch.verification.check import breaches, describe, merged

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from forecast.appraisal.case import Case
-from forecast.appraisal.hydro_years import availability, record_problem, with_foresight
+from forecast.appraisal.hydro_years import CASCADE_ROUNDS, availability, record_problem
+from forecast.dispatch.dynamic_programming.decomposition import search
 from forecast.dispatch.problem import Problem, State
 from forecast.errors import InputError
 from forecast.finance.schemes import MARKET
@@ -51,8 +52,8 @@ def middle_day_revenue(
     first = max(day - THESIS_WINDOW_DAYS, 0)
     volume = np.array([fill * plant.reservoir.storage_m3 for plant in problem.plants])
     window = problem.window(slice(24 * first, 24 * (day + THESIS_WINDOW_DAYS + 1)))
-    schedule = with_foresight(
-        replace(window, start=State.at_rest(volume), end_volume_m3=volume, terminal_value=None), 3
+    schedule = search(
+        replace(window, start=State.at_rest(volume), end_volume_m3=volume, terminal_value=None), 3, CASCADE_ROUNDS
     )
     middle = schedule.stages[:, 24 * (day - first) :][:, :24]
     return float((available * (middle["sales"] - middle["start_cost"]).sum(axis=1)).sum())

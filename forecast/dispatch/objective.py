@@ -26,6 +26,7 @@ class Terms(NamedTuple):
     renewable_margin: float  # what a MWh of theirs earns after its running costs
     room_mw: float  # what the other hydro plants leave of that connection
     release_value: float  # what a m³ released is worth to the plants below
+    useful_m3s: float  # the release up to which it is worth that
     diverted_value: float  # the same for spill that is sent elsewhere
     intake_value: float  # what a m³ taken in is worth for being in the canal when the horizon ends
     owed_m3s: float  # the release that the plants below need to keep their rules
@@ -77,7 +78,7 @@ def stage_value(terms: Terms, done: Any, smoothing_mw: float) -> Stage:
     """The value of one step of h hours (Δt seconds). `done` is a `Step`, an `Operation` or a schedule's record.
 
         value = price P h − (c_E P h + c_W Q Δt) − start costs + margin X h − imbalance
-                + (w R + w_D D + w_U U) Δt − μ (U + G − O₀)² h − M (violation + max(owed − R, 0) Δt)
+                + (w min(R, useful) + w_D D + w_U U) Δt − μ (U + G − O₀)² h − M (violation + max(owed − R, 0) Δt)
 
         X         = min(wind and sun on offer, room − P), or 0 where their margin is negative
         imbalance = (long × max(P + X − sold, 0) + short × max(sold − P − X, 0)) h
@@ -114,7 +115,7 @@ def stage_value(terms: Terms, done: Any, smoothing_mw: float) -> Stage:
     away = done.intake_m3s + done.gate_m3s - terms.proximal_m3s
     by_away = -2 * terms.proximal_weight * hours * away
     owing = max(terms.owed_m3s - done.release_m3s, 0.0)
-    water = terms.release_value * done.release_m3s + terms.diverted_value * done.diverted_m3s
+    water = terms.release_value * min(done.release_m3s, terms.useful_m3s) + terms.diverted_value * done.diverted_m3s
     steering = (water + terms.intake_value * done.intake_m3s) * seconds + by_away * away / 2
     steering -= terms.violation_price * (done.violation_m3 + owing * seconds)
     return Stage(
@@ -128,7 +129,8 @@ def stage_value(terms: Terms, done: Any, smoothing_mw: float) -> Stage:
         by_intake=terms.intake_value * seconds + by_away,
         by_gate=by_away,
         by_turbine=-terms.cost_per_m3 * seconds,
-        by_release=(terms.release_value + terms.violation_price * (owing > 0)) * seconds,
+        by_release=(terms.release_value * (done.release_m3s < terms.useful_m3s) + terms.violation_price * (owing > 0))
+        * seconds,
         by_diverted=terms.diverted_value * seconds,
         by_power=(terms.price - terms.cost_per_mwh) * hours - by_sold - by_room,
         by_violation=-terms.violation_price,
@@ -153,6 +155,7 @@ def terms_at(terms: np.ndarray, t: int) -> Terms:
         own.renewable_margin,
         own.room_mw,
         own.release_value,
+        own.useful_m3s,
         own.diverted_value,
         own.intake_value,
         own.owed_m3s,
@@ -160,6 +163,12 @@ def terms_at(terms: np.ndarray, t: int) -> Terms:
         own.proximal_m3s,
         own.violation_price,
     )
+
+
+@inlined
+def worth_of_mw(terms: Terms) -> float:
+    """What a step's first MW adds to its value; never below 0."""
+    return max(stage_value(terms, Operation(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0), 0.0).by_power, 0.0)
 
 
 @inlined

@@ -206,6 +206,7 @@ class Problem:
         found["price"] = self.price[index]
         found["cost_per_mwh"] = self.cost_per_mwh
         found["cost_per_m3"] = self.cost_per_m3
+        found["useful_m3s"] = np.inf
         found["violation_price"] = self.violation_price[index]
         if self.position is None or others_mw is None:
             found["sold_mw"] = np.nan

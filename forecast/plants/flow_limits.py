@@ -79,11 +79,11 @@ def _within_ramps(
     d_most: Partials,
 ) -> tuple[float, Partials, float, Partials]:
     d_least = CONSTANT
-    ramp = turbine_ramp_m3s(plant, conditions, state, commitment)
-    if state.turbine_m3s - ramp - relief_m3s > least:
-        least, d_least = state.turbine_m3s - ramp - relief_m3s, LAST_TURBINE
-    if state.turbine_m3s + ramp < most:
-        most, d_most = state.turbine_m3s + ramp, LAST_TURBINE
+    fall, rise = turbine_ramp_m3s(plant, conditions, state, commitment)
+    if state.turbine_m3s - fall - relief_m3s > least:
+        least, d_least = state.turbine_m3s - fall - relief_m3s, LAST_TURBINE
+    if state.turbine_m3s + rise < most:
+        most, d_most = state.turbine_m3s + rise, LAST_TURBINE
     # The gate slows the fall of the release, unless its water is sent elsewhere.
     slowest = state.release_m3s - release_ramp_m3s(plant, conditions, state) - relief_m3s
     if not plant.spill_stays and slowest > least:

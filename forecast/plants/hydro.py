@@ -42,7 +42,7 @@ CONDITIONS = np.dtype(
         ("ecological_m3s", float),  # what the river is owed, before `ecological_share`
         ("withdrawal_m3s", float),  # what other users are owed
         ("in_service", float),  # the commitment of all units that may run
-        ("tripped", float),  # 1 where an outage begins
+        ("tripped", float),  # 1 where an outage begins; only the tables of dynamic programming go by it
         ("canal_share", float),  # of the step's own intake, what reaches the units within it; 1 with no canal
         ("export_mw", float),  # what the other plants leave of a shared export limit
         ("min_release_m3s", float),
@@ -281,19 +281,18 @@ def intake_limit_m3s(plant: Parameters, volume_m3: float) -> tuple[float, float]
 
 
 @inlined
-def turbine_ramp_m3s(plant: Parameters, conditions: Conditions, state: PlantState, commitment: float) -> float:
-    """How far the turbine flow may move from that of `state`.
+def turbine_ramp_m3s(
+    plant: Parameters, conditions: Conditions, state: PlantState, commitment: float
+) -> tuple[float, float]:
+    """How far the turbine flow may fall, and rise, from that of `state`.
 
-    A unit may always start to, or stop from, its minimum load, and an outage takes its flow away at once.
+    A unit may always start to, or stop from, its minimum load, and an outage takes a running unit's flow away at once.
     """
-    if (
-        np.isnan(state.turbine_m3s)
-        or conditions.tripped
-        or units_beyond(plant, state.commitment, conditions.in_service)
-    ):
-        return np.inf
+    if np.isnan(state.turbine_m3s):
+        return np.inf, np.inf
     switched = units_beyond(plant, commitment, state.commitment) | units_beyond(plant, state.commitment, commitment)
-    return max(plant.ramp_m3s_per_hour * conditions.seconds / 3600, tally(plant, switched)[2])
+    ramp = max(plant.ramp_m3s_per_hour * conditions.seconds / 3600, tally(plant, switched)[2])
+    return np.inf if units_beyond(plant, state.commitment, conditions.in_service) else ramp, ramp
 
 
 @inlined
@@ -406,7 +405,8 @@ def _off_ramps(
     """The m³/s by which both flows pass their ramp limits; the part that the relief leaves, and its derivatives."""
     found = unrelieved = 0.0
     d_unrelieved = CONSTANT
-    turbine_ramp = turbine_ramp_m3s(plant, conditions, state, commitment)
+    fall, rise = turbine_ramp_m3s(plant, conditions, state, commitment)
+    turbine_ramp = fall if turbine_m3s < state.turbine_m3s else rise
     release_ramp = release_ramp_m3s(plant, conditions, state)
     for change, d_change, ramp in (
         (turbine_m3s - state.turbine_m3s, add_partials(d_turbine, -1.0, LAST_TURBINE), turbine_ramp),

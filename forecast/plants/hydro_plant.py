@@ -219,7 +219,7 @@ class HydroPlant:
         if not self.intake_limit_m3s:
             return np.array([[0.0, self.max_flow_m3s]])
         lake = self.reservoir
-        levels, flows = np.array(self.intake_limit_m3s).T
+        levels, flows = np.array(self.intake_limit_m3s, float).T
         levels += 1e-9 * (np.cumsum(np.diff(levels, prepend=np.nan) == 0) - np.sum(np.diff(levels) == 0))  # steps
         crossing = np.flatnonzero(np.diff(np.sign(flows - self.max_flow_m3s)))
         share = (self.max_flow_m3s - flows[crossing]) / np.diff(flows)[crossing]

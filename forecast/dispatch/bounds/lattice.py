@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forecast.compiled import compiled, inlined
-from forecast.dispatch.bounds.majorant import highest_volumes_m3, least_mw_per_m3s, power_majorant
+from forecast.dispatch.bounds.majorant import highest_volumes_m3, least_mw_per_m3s, most_of_power, power_majorant
 from forecast.dispatch.dynamic_programming.action_grid import start_costs, transitions
 from forecast.dispatch.dynamic_programming.backward_pass import INFEASIBLE, choose_mode
 from forecast.dispatch.objective import marginal_values
@@ -75,7 +75,8 @@ def plant_bound(problem: Problem, index: int, release_value: np.ndarray, work_pe
 
     inflow = problem.inflow_m3s[index]
     start = problem.first_state(index)
-    net_m3 = problem.split_inflow(index, inflow)[1] * problem.seconds
+    ecological_m3s, net_m3s = problem.split_inflow(index, inflow)
+    net_m3 = net_m3s * problem.seconds
     unreleased = (start.volume_m3 + np.append(0, np.cumsum(net_m3))) / cell_m3
     by_power, by_flow = marginal_values(problem.terms(index))
     if has_memory and (by_power < 0).any():
@@ -91,7 +92,7 @@ def plant_bound(problem: Problem, index: int, release_value: np.ndarray, work_pe
         lowest=lowest_m3 / cell_m3,
         highest=np.minimum(conditions["highest_m3"], storage) / cell_m3,
         unreleased=unreleased,
-        by_power=np.maximum(by_power, 0),
+        by_power=np.maximum(by_power, 0) * most_of_power(plant, ecological_m3s + (net_m3 - storage) / problem.seconds),
         by_flow=by_flow,
         by_release=np.append(release_value, 0) * cell_m3,
     )

@@ -46,6 +46,22 @@ def least_mw_per_m3s(plant: HydroPlant, most_bypass_m3s: float) -> float:
     return 0.999 * least  # for what lies between the samples
 
 
+def most_of_power(plant: HydroPlant, least_release_m3s: np.ndarray) -> np.ndarray:
+    """For each step, the most that a flood leaves of any power, given a release that the plant cannot avoid."""
+    if len(plant.tailwater_rise_m) < 2 or not plant.spill_stays or least_release_m3s.max() <= plant.max_flow_m3s:
+        return np.ones(len(least_release_m3s))
+    optimistic = _optimistic(plant)
+    commitment = np.arange(1, plant.all_units + 1)[:, None, None]
+    flow = np.linspace(*plant.flow_range_m3s(commitment[:, 0]), 41, axis=1)
+    volume = np.linspace(0, plant.reservoir.storage_m3, 5)
+    dry = np.maximum(optimistic.power_mw(flow, commitment, volume), 1e-300)
+    releases = np.linspace(plant.max_flow_m3s, least_release_m3s.max(), 100)
+    left = [(optimistic.power_mw(flow, commitment, volume, release - flow) / dry).max() for release in releases]
+    # Each step takes the share of the release below its own, with a margin for what lies between the samples.
+    shares = np.minimum(np.append(1, left) + 0.01, 1)
+    return shares[np.searchsorted(releases, least_release_m3s, side="right")]
+
+
 def power_majorant(
     plant: HydroPlant, cells: int, volume_m3: np.ndarray, *, by_units: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forecast.compiled import compiled
+from forecast.compiled import compiled, inlined
 from forecast.dispatch.problem import Problem
 from forecast.plants.generation import Parameters
 from forecast.plants.hydro import TOLERANCE_M3S, PlantState, open_conditions, turbine_ramp_m3s
@@ -13,13 +13,14 @@ from forecast.plants.hydro_plant import HydroPlant
 
 _MOST_RAMP_FLOWS = 160
 _MOST_BREAKPOINTS = 12
+_BANDS = 6
 
 
 class ActionGrid(NamedTuple):
     """Actions with their power, sampled from `step`. The first is to do nothing.
 
-    An action's mode is what the next step must remember of it: nothing, the commitment where a start costs money, or
-    the whole action under a ramp limit.
+    An action's mode is what the next step must remember of it: nothing, the commitment where a start costs money, the
+    band of its flow behind a canal that spreads it, or the whole action under a ramp limit.
     """
 
     turbine_m3s: np.ndarray
@@ -30,6 +31,9 @@ class ActionGrid(NamedTuple):
     power_mw: np.ndarray  # [action, node]
     transition_cost: np.ndarray  # [tripped or not, mode, next mode]: start costs; inf where the turbines' ramp forbids
     spacing_m3s: float
+    mode_of: np.ndarray  # [commitment, band of flow], with no ramp limit
+    band_m3s: float
+    canal_loss_mw: np.ndarray  # [mode, next mode], for one step; empty with no such canal
     spill_costs_power: bool = False  # if so, a step that overflows is not read from `power_mw`
 
     @property
@@ -44,6 +48,8 @@ class Setting(NamedTuple):
     in_service: tuple[int, ...]  # each commitment that is in service at some time
     needed_m3s: tuple[float, ...]  # the turbine flows that just supply a minimum release
     bypass_m3s: float  # what usually passes the turbines by, where that raises the tailwater
+    below_m3s: float  # the scale of the flows of the plant below
+    canal: tuple[float, ...]  # its weights by lag
 
 
 def action_grid(problem: Problem, index: int, effort: float) -> ActionGrid:
@@ -59,6 +65,8 @@ def action_grid(problem: Problem, index: int, effort: float) -> ActionGrid:
         in_service=tuple(sorted(set(map(int, _distinct(problem.in_service[index]))))),
         needed_m3s=tuple(float(flow) for flow in needed[-_MOST_BREAKPOINTS:] if flow > 0),
         bypass_m3s=float(f"{ecological.mean():.1g}") if len(plant.tailwater_rise_m) > 1 else 0.0,
+        below_m3s=problem.plants[problem.river.below(index)].flow_scale_m3s,
+        canal=tuple(problem.river.canals[index][problem.river.canals[index] > 0]),
     )
     return sampled_grid(plant, problem.seconds, int(nodes) if storage_steps else 2, int(10 * effort**0.6), setting)
 
@@ -71,11 +79,16 @@ def _distinct(values: np.ndarray) -> np.ndarray:
 @lru_cache(maxsize=128)
 def sampled_grid(plant: HydroPlant, seconds: float, nodes: int, flows: int, setting: Setting) -> ActionGrid:
     """About `flows` turbine flows, with the corners of the power curve and the power limit among them."""
-    spacing = _spacing(plant, seconds, flows)
+    spacing = _spacing(plant, seconds, flows, setting)
     running = [(flow, 0.0, c) for c in range(1, plant.all_units + 1) for flow in _flows_of(plant, c, spacing, setting)]
     actions = np.array([(0.0, 0.0, 0), *running, *_spilling(plant, spacing, flows, setting)])
     turbine, gate, commitment = np.ascontiguousarray(actions.T)
     mode, cost = transitions(plant, seconds, turbine, commitment, TOLERANCE_M3S)
+    mode_of = np.minimum(np.arange(plant.all_units + 1), cost.shape[1] - 1)[:, None]
+    band_m3s, canal_loss = np.inf, np.zeros((0, 0))
+    if len(setting.canal) > 1 and plant.reservoir.storage_m3 and not plant.has_ramp_limit:
+        band_m3s = plant.max_flow_m3s / _BANDS
+        mode, mode_of, cost, canal_loss = _by_bands(plant, turbine, commitment, band_m3s, setting.canal)
     volumes = np.linspace(0, plant.reservoir.storage_m3, nodes)
     points = turbine[:, None], commitment[:, None], volumes, gate[:, None] + setting.bypass_m3s
     power = plant.power_mw(*points)
@@ -84,17 +97,31 @@ def sampled_grid(plant: HydroPlant, seconds: float, nodes: int, flows: int, sett
     first_node = np.where(passes.any(axis=1), passes.argmax(axis=1), nodes)
     in_flood = plant.power_mw(turbine, commitment, bypass_m3s=100 * plant.max_flow_m3s)
     spill_costs_power = bool((in_flood < power[:, -1] * (1 - 1e-9)).any())
-    return ActionGrid(turbine, gate, commitment, mode, first_node, power, cost, spacing, spill_costs_power)
+    return ActionGrid(
+        turbine,
+        gate,
+        commitment,
+        mode,
+        first_node,
+        power,
+        cost,
+        spacing,
+        mode_of,
+        band_m3s,
+        canal_loss,
+        spill_costs_power,
+    )
 
 
-def _spacing(plant: HydroPlant, seconds: float, flows: int) -> float:
+def _spacing(plant: HydroPlant, seconds: float, flows: int, setting: Setting) -> float:
     """Under a ramp limit, a whole fraction of it, so that it can be used to the full."""
-    spacing = plant.flow_scale_m3s / flows
+    scale_m3s = plant.max_flow_m3s or min(plant.gate_m3s, setting.below_m3s)
+    spacing = scale_m3s / flows
     if not plant.has_ramp_limit:
         return spacing
     release_ramp = plant.release_ramp_m3s_per_hour / 2 if plant.has_release_ramp else np.inf
     ramp = min(plant.ramp_m3s_per_hour, release_ramp) * seconds / 3600
-    spacing = ramp / np.ceil(ramp / max(spacing, plant.flow_scale_m3s / 32))
+    spacing = ramp / np.ceil(ramp / max(spacing, scale_m3s / 32))
     return max(spacing, plant.max_flow_m3s / _MOST_RAMP_FLOWS)
 
 
@@ -130,10 +157,11 @@ def _flows_of(plant: HydroPlant, commitment: int, spacing: float, setting: Setti
 def _spilling(plant: HydroPlant, spacing: float, flows: int, setting: Setting) -> list[tuple[float, float, int]]:
     """The actions that spill: with the units stopped, or at the most that they can take of the outflow."""
     if plant.has_release_ramp:
-        most = plant.max_flow_m3s + min(plant.gate_m3s, plant.flow_scale_m3s)
+        most = plant.max_flow_m3s + min(plant.gate_m3s, plant.max_flow_m3s or 2 * setting.below_m3s)
         outflows = spacing * np.arange(1, min(np.ceil(most / spacing), _MOST_RAMP_FLOWS) + 1)
     elif not plant.units:
-        outflows = plant.gate_m3s * (np.arange(1, 2 * flows + 1) / (2 * flows)) ** 2
+        usable = min(plant.gate_m3s, setting.below_m3s)
+        outflows = np.unique([*np.linspace(0, usable, flows + 1)[1:], *np.linspace(usable, plant.gate_m3s, 4)])
     elif plant.gate_m3s:
         gates = np.unique(np.append(min(plant.gate_m3s, plant.max_flow_m3s) * np.arange(1, 5) / 4, plant.gate_m3s))
         full = {0, *setting.in_service}
@@ -170,6 +198,36 @@ def transitions(
     return mode, cost
 
 
+def _by_bands(
+    plant: HydroPlant, turbine_m3s: np.ndarray, commitment: np.ndarray, band_m3s: float, canal: tuple[float, ...]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """`mode`, `mode_of`, `transition_cost` and `canal_loss_mw`, where the next step remembers the band of the flow.
+
+    After a change of intake from a to b, the units meet the mixes (1 − c) a + c b, for each partial sum c of the
+    canal's weights. Those may lie below the minimum load, or in a hollow of the curve, and give less than their share.
+    """
+    band = np.ceil(turbine_m3s / band_m3s - 1e-9)
+    kinds, mode = np.unique(np.column_stack([band, commitment * plant.has_start_cost]), axis=0, return_inverse=True)
+    mode = mode.ravel()
+    apart = np.abs(np.arange(_BANDS + 1)[:, None] - kinds[:, 0])
+    apart = apart + _BANDS * plant.has_start_cost * (np.arange(plant.all_units + 1)[:, None, None] != kinds[:, 1])
+    # A band stands for its most efficient flow, which is the one that is used.
+    specific = plant.power_mw(turbine_m3s, commitment) / np.maximum(turbine_m3s, TOLERANCE_M3S)
+    flow = turbine_m3s[[np.where(mode == own, specific, -1).argmax() for own in range(len(kinds))]]
+    power = np.nan_to_num(plant.best_power_mw(flow))
+    share = np.cumsum(canal)[:-1, None, None]
+    mixed = np.nan_to_num(plant.best_power_mw((1 - share) * flow[:, None] + share * flow))
+    loss = ((1 - share) * power[:, None] + share * power - mixed).sum(axis=0).clip(min=0)
+    return mode, apart.argmin(axis=2), np.tile(start_costs(plant, kinds[:, 1, None], kinds[:, 1]), (2, 1, 1)), loss
+
+
+@inlined
+def mode_at(grid: ActionGrid, commitment: float, turbine_m3s: float) -> int:
+    """The mode that a step leaves, with no ramp limit. An unknown flow is taken as none."""
+    band = int(np.ceil(turbine_m3s / grid.band_m3s - 1e-9)) if len(grid.canal_loss_mw) and turbine_m3s > 0 else 0
+    return grid.mode_of[int(commitment), band]
+
+
 def start_costs(plant: HydroPlant, last: np.ndarray | float, following: np.ndarray) -> np.ndarray:
     """The cost of going from one commitment to another."""
     return (plant.running(following) & ~plant.running(last)) @ np.array([unit.start_cost for unit in plant.each_unit])
@@ -182,6 +240,6 @@ def _forbid_ramps(
     for last in range(len(turbine)):
         state = PlantState(0.0, units[last], turbine[last], np.nan, 0.0)
         for following in range(len(turbine)):
-            ramp = turbine_ramp_m3s(plant, conditions[0], state, units[following])
+            ramp = turbine_ramp_m3s(plant, conditions[0], state, units[following])[1]
             if abs(turbine[following] - turbine[last]) > ramp + slack:
                 cost[last, following] = np.inf

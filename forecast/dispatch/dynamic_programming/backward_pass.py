@@ -14,8 +14,8 @@ AIEE, part III, 80(3).
 import numpy as np
 
 from forecast.compiled import called, compiled, inlined
-from forecast.dispatch.dynamic_programming.action_grid import ActionGrid
-from forecast.dispatch.objective import Operation, Terms, stage_value, terms_at, value_of_volume
+from forecast.dispatch.dynamic_programming.action_grid import ActionGrid, mode_at
+from forecast.dispatch.objective import Operation, Terms, stage_value, terms_at, value_of_volume, worth_of_mw
 from forecast.plants.generation import Parameters, for_rules, load_range, units_beyond
 from forecast.plants.hydro import (
     Conditions,
@@ -57,7 +57,7 @@ def value_function(
     tables = np.empty((kept + 1, modes, nodes))
     later = end.copy()
     best = np.empty((modes, nodes))
-    ramp_cost = np.empty((modes, modes))
+    own_cost = np.empty((modes, modes))
     for t in range(len(terms), -1, -1):
         if t < len(terms):
             now = conditions[t]
@@ -65,11 +65,14 @@ def value_function(
             best.fill(INFEASIBLE)
             _back_up(plant, grid, now, prices, later, best)
             if not plant.has_ramp_limit:
-                _off_grid(plant, now, prices, later, best)
+                _off_grid(plant, grid, now, prices, later, best)
             cost = grid.transition_cost[int(now.tripped)]
             if plant.release_ramp_m3s_per_hour < np.inf:
-                _with_release_ramp(plant, grid, conditions[max(t - 1, 0)], now, prices.violation_price, cost, ramp_cost)
-                cost = ramp_cost
+                _with_release_ramp(plant, grid, conditions[max(t - 1, 0)], now, prices.violation_price, cost, own_cost)
+                cost = own_cost
+            elif len(grid.canal_loss_mw):
+                _with_canal_loss(plant, grid, prices, cost, own_cost)
+                cost = own_cost
             choose_mode(best, cost, later)
         if t > 0 and conditions[t - 1].licensed:
             _hold_to_limits(plant, conditions[t - 1], terms_at(terms, t - 1), later)
@@ -174,7 +177,9 @@ def _compete(
 
 
 @inlined
-def _off_grid(plant: Parameters, conditions: Conditions, terms: Terms, later: np.ndarray, best: np.ndarray) -> None:
+def _off_grid(
+    plant: Parameters, grid: ActionGrid, conditions: Conditions, terms: Terms, later: np.ndarray, best: np.ndarray
+) -> None:
     """The flows that no grid has: the inflow, which keeps a plant full or empty, and each node's intake limit."""
     nodes = best.shape[1]
     inflow = net_inflow_m3s(plant, conditions)
@@ -186,7 +191,7 @@ def _off_grid(plant: Parameters, conditions: Conditions, terms: Terms, later: np
         for commitment in range(1, plant.commitments.count * (flow <= limit)):
             least, most = load_range(plant, float(commitment))
             if least <= flow <= most and not units_beyond(plant, float(commitment), conditions.in_service):
-                mode = min(commitment, len(best) - 1)
+                mode = mode_at(grid, float(commitment), flow)
                 value, end = _exact_value(plant, conditions, terms, volume, Controls(flow, 0.0, float(commitment), 0.0))
                 value += later[mode, node] if end == volume else value_of_volume(later[mode], plant.storage_m3, end)[0]
                 best[mode, node] = max(best[mode, node], value)
@@ -265,3 +270,11 @@ def _with_release_ramp(
             out[last, action] = (
                 cost[last, action] + violation_price * excess * now.seconds if excess <= least else np.inf
             )
+
+
+@for_rules(like=None)
+def _with_canal_loss(plant: Parameters, grid: ActionGrid, terms: Terms, cost: np.ndarray, out: np.ndarray) -> None:
+    """`cost` with the worth of the power that a change of flow loses in the canal."""
+    for mode in range(len(out)):
+        for following in range(len(out)):
+            out[mode, following] = cost[mode, following] + worth_of_mw(terms) * grid.canal_loss_mw[mode, following]

@@ -78,6 +78,8 @@ class Coordination:
             terms["owed_m3s"] = self.owed_m3s[index, : problem.length]
         if problem.river.outlets[index] or self.export_price is not None:
             terms["release_value"], terms["diverted_value"] = problem.outlet_values(index, self.water_value)
+            if problem.plants[index].gate_m3s:
+                _value_what_is_used(problem, index, self.water_value, terms)
             # A lake is steered on the scale of the largest plant.
             plant = problem.plants[index]
             plant = plant if plant.units else max(problem.plants, key=lambda one: one.limit_mw)
@@ -85,6 +87,26 @@ class Coordination:
             terms["proximal_weight"] = self.proximal_weight * full_output / plant.flow_scale_m3s**2
             terms["proximal_m3s"] = self.outflow_m3s[index, : problem.length]
         return problem.conditions(index, inflow_m3s, others_mw), terms
+
+
+def _value_what_is_used(problem: Problem, index: int, water_value: np.ndarray, terms: np.ndarray) -> None:
+    """A gate can flood the plant below, so only what that plant's turbines can take is paid for.
+
+    With no storage below, each m³ of that earns what it does at the best efficiency, whatever the last one does.
+    """
+    river = problem.river
+    if (below := river.below(index)) < 0 or not problem.plants[below].units:
+        return
+    usable_m3s = problem.plants[below].flow_range_m3s(problem.in_service[below])[1] - problem.inflow_m3s[below]
+    usable_m3s += problem.ecological_m3s[below] + problem.withdrawal_m3s[below]
+    if river.outlets[below]:  # what passes it by may still be of use further down
+        usable_m3s = np.maximum(usable_m3s, min(plant.flow_scale_m3s for plant in problem.plants[below:]))
+    terms["useful_m3s"] = river.on_arrival(index, usable_m3s, usable_m3s[-1]).clip(min=0)
+    if not problem.plants[below].reservoir.storage_m3:
+        value = np.maximum(problem.earnings_per_m3(below), 0) + problem.outlet_values(below, water_value)[0]
+        terms["release_value"] = river.on_arrival(
+            index, value, float(value.mean()) * (problem.terminal_value is not None)
+        )
 
 
 def search(problem: Problem, effort: float, rounds: int, starts: list[Coordination] | None = None) -> Schedule:
@@ -109,9 +131,11 @@ def supplied(schedule: Schedule, coordination: Coordination, effort: float) -> S
 
 
 def _first_starts(problem: Problem) -> list[Coordination]:
-    """Plants that share an export limit need its price, or the first would take all of it."""
-    if problem.connection is not None and len(problem.plants) > 1 and (plan := linear_plan(problem)):
-        return Coordination.following(plan, (0.05,))
+    """A linear plan, where a price of the moment misleads: on a shared export limit, and for a gate above a plant."""
+    is_gated = any(plant.gate_m3s and outlets for plant, outlets in zip(problem.plants, problem.river.outlets))
+    is_shared = problem.connection is not None and len(problem.plants) > 1
+    if (is_gated or is_shared) and (plan := linear_plan(problem)):
+        return Coordination.following(plan, (0.05,) * is_shared + (1.0,) * is_gated)
     return [Coordination.myopic(problem)]
 
 

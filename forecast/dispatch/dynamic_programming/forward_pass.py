@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from forecast.compiled import compiled, inlined
-from forecast.dispatch.dynamic_programming.action_grid import ActionGrid, action_grid
+from forecast.dispatch.dynamic_programming.action_grid import ActionGrid, action_grid, mode_at
 from forecast.dispatch.dynamic_programming.backward_pass import INFEASIBLE, terminal_table, value_function
 from forecast.dispatch.dynamic_programming.canal_shift import AtIntake
-from forecast.dispatch.objective import Terms, stage_value, terms_at, value_of_volume
+from forecast.dispatch.objective import Terms, stage_value, terms_at, value_of_volume, worth_of_mw
 from forecast.dispatch.problem import Problem
 from forecast.dispatch.schedule import STEP, record
 from forecast.plants.flow_limits import (
@@ -37,7 +37,7 @@ from forecast.plants.storage_limits import most_outflow_m3s, needed_outflow_m3s
 
 _MOST_TABLE_CELLS = 8_000_000
 _TIE = 1e-9
-_AIMS = 10  # the most choices that `_add_aims` gives a commitment
+_AIMS = 11  # the most choices that `_add_aims` gives a commitment
 
 
 def solve_plant(problem: Problem, index: int, conditions: np.ndarray, terms: np.ndarray, effort: float) -> np.ndarray:
@@ -104,7 +104,8 @@ def _add_aims(
     filling = outflow_to_reach(plant, now, state.volume_m3, min(plant.storage_m3, now.max_volume_m3))
     emptying = most_outflow_m3s(plant, now, state.volume_m3)[0]
     needed = needed_outflow_m3s(plant, now)
-    owed = prices.owed_m3s - plant.spill_stays * diversions(plant, now)[0]
+    ecological = plant.spill_stays * diversions(plant, now)[0]
+    owed = prices.owed_m3s - ecological
     renewable = prices.renewable_mw * (prices.renewable_margin >= 0)
     powers = prices.sold_mw - renewable, now.export_mw, prices.room_mw - renewable if renewable else np.nan
     for number in range(plant.commitments.count):
@@ -113,8 +114,8 @@ def _add_aims(
             continue
         most = load_range(plant, commitment)[1]
         if plant.gate_m3s and commitment in (0.0, now.in_service):
-            for outflow in (owed, prices.proximal_m3s):
-                if outflow > most:
+            for outflow in (owed, prices.proximal_m3s, prices.useful_m3s - ecological):
+                if most < outflow < np.inf:
                     count = _offer(choices, count, most, outflow - most, commitment)
         if not commitment:
             continue
@@ -165,7 +166,10 @@ def _best_controls(
         if done.impossible_m3s:
             continue
         value = stage_value(prices, done, 0.0).value
-        value += value_of_volume(later[_mode_of(plant, grid, done)], plant.storage_m3, done.volume_m3)[0]
+        mode = _mode_of(plant, grid, done)
+        value += value_of_volume(later[mode], plant.storage_m3, done.volume_m3)[0]
+        if len(grid.canal_loss_mw):
+            value -= worth_of_mw(prices) * grid.canal_loss_mw[mode_at(grid, state.commitment, state.turbine_m3s), mode]
         if value < INFEASIBLE * 1e-6 or done.curtailed_mw > 1e-8:
             # The tables see no way on, or the grid cannot take the power: ramp down as fast as allowed.
             value = INFEASIBLE * (1 + flow + controls.gate_m3s)
@@ -191,7 +195,7 @@ def _last_resort(plant: Parameters, now: Conditions, state: PlantState, relief_m
 def _mode_of(plant: Parameters, grid: ActionGrid, done: Step) -> int:
     if plant.has_ramp_limit:
         return _closest_action(plant, grid, done.commitment, done.turbine_m3s, done.spill_m3s)
-    return min(int(done.commitment), grid.transition_cost.shape[1] - 1)
+    return mode_at(grid, done.commitment, done.turbine_m3s)
 
 
 @for_rules(like=0)
