@@ -53,7 +53,9 @@ def only_with(field: str, like: Any) -> Callable[[Callable[..., Any]], Any]:
     def decorate(function: Callable[..., Any]) -> Any:
         kernel = called(function)
 
-        @overload(function, jit_options=_OPTIONS | {"forceinline": True}, strict=False)
+        options: Any = _OPTIONS | {"forceinline": True}
+
+        @overload(function, jit_options=options, strict=False)
         def choose(*types: Any) -> Callable[..., Any]:
             return (lambda *arguments: kernel(*arguments)) if field in types[0].fields else (lambda *arguments: like)
 
@@ -71,7 +73,8 @@ class _Kernel:
     def __init__(self, function: Callable[..., Any], *, forceinline: bool) -> None:
         update_wrapper(self, function)
         self.function = function
-        self.dispatcher = numba.njit(no_cpython_wrapper=True, forceinline=forceinline, **_OPTIONS)(function)
+        options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": forceinline}
+        self.dispatcher = numba.njit(**options)(function)
 
     def __call__(self, *arguments: Any) -> Any:
         return self.function(*arguments)

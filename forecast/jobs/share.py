@@ -85,7 +85,7 @@ def share(project: ProjectLike, *, start: DayLike | None = None, end: DayLike | 
     game = Game(site.to_end_levels(problem), players)
     with located(loaded.where):
         split = shapley(len(players), game.value, Options(seed=seed).seed)
-    check_coalitions(game._solved.values(), known.times, site.zone, notes)
+    check_coalitions(game.solved.values(), known.times, site.zone, notes)
     first, last = known.times[[0, -1]].tz_convert(site.zone)
     notes.assume(f"coalitions are valued with perfect foresight from {first:%Y-%m-%d} to {last:%Y-%m-%d}.")
     notes.assume("alone, an upper plant acts first, and consumers and water users gain nothing.")

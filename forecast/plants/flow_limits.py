@@ -14,7 +14,6 @@ from forecast.plants.hydro import (
     intake_limit_m3s,
     outflow_to_reach,
     release_ramp_m3s,
-    state_after,
     step,
     turbine_ramp_m3s,
 )
@@ -125,7 +124,7 @@ def slowest_controls(plant: Parameters, conditions: Conditions, state: PlantStat
 
 @for_rules(like=True)
 def can_ramp_down(plant: Parameters, conditions: np.ndarray, state: PlantState, relief_m3s: float) -> bool:
-    """Whether the water and the head last for the fastest ramp down from `state`, with this relief in its first step."""
+    """Whether water and head last for the fastest ramp down from `state`, with this relief in its first step."""
     for t in range(len(conditions)):
         now = conditions[t]
         relief = relief_m3s * (t == 0)
@@ -143,7 +142,8 @@ def can_ramp_down(plant: Parameters, conditions: np.ndarray, state: PlantState, 
         done = step(plant, now, state, slowest)
         if done.impossible_m3s:
             return False
-        state = state_after(done, 0.0)
+        # What a limit of the level spills on top is no part of it: a slower ramp down would avoid that.
+        state = PlantState(done.volume_m3, done.commitment, done.turbine_m3s, outflow + ecological, 0.0)
     return True
 
 

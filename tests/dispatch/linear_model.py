@@ -47,9 +47,12 @@ def lexicographic(problem):
         upper.append(exported)
         limit.append(problem.connection.limit_mw)
     found = []
-    costs = [rows(*((i, name, same) for i in range(count))).sum(axis=0) * seconds for name in ("short", "low")]
+    # A release is short only once the water is out, as the gate supplies it until then.
+    sooner = np.diag(np.linspace(1.01, 1, steps))
+    short, low = (rows(*((i, name, same) for i in range(count))).sum(axis=0) * seconds for name in ("short", "low"))
+    costs = short, rows(*((i, "short", sooner) for i in range(count))).sum(axis=0) * seconds, low
     for cost in (*costs, -problem.price[0] @ exported * problem.step_hours):
         found.append(linprog(cost, np.vstack(upper), np.hstack(limit), np.vstack(equal), np.hstack(supply), bounds).fun)
         upper.append(cost[None])
         limit.append([found[-1] + 1e-4])
-    return found[0], found[1], -found[2]
+    return found[0], found[2], -found[3]

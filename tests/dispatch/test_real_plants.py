@@ -142,7 +142,7 @@ def test_a_lake_holds_water_for_the_dear_hours_of_the_plant_below():
 
 @pytest.mark.parametrize(("seed", "count"), [(seed, 1) for seed in range(20)] + [(0, 2), (5, 2), (8, 3)])
 def test_planning_step_by_step_carries_the_whole_state(seed, count):
-    """Joined, the steps pass the check as one schedule: canals, water in transit and ramps all go on where they were."""
+    """Joined, the steps pass the check as one schedule: canals, water in transit and ramps all carry on."""
     whole = replace(any_problem(seed, count, steps=12), end_volume_m3=None)
     whole = replace(whole, terminal_value=at_mean_price(whole))
     state, parts = whole.start, []

@@ -56,10 +56,10 @@ def test_a_minimum_release_comes_from_storage():
 
 
 def test_a_start_cost_with_no_minimum_load_is_warned_of():
-    price = [100, -10, -10, 100, -10, 100]
+    price = [100, -50, -50, 100, -50, 100]
     assert said(hindsight(price, 0, start_cost=200, reservoir=LAKE), "start_cost needs min_load")
     found = hindsight(price, 0, start_cost=200, min_load=0.95, reservoir=LAKE)
-    assert not said(found, "min_load") and rows(found)["start_cost"].sum() == 400
+    assert not said(found, "min_load") and rows(found)["start_cost"].sum() == 600
 
 
 @pytest.mark.parametrize("level", [812.5, 815])

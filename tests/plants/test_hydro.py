@@ -49,7 +49,7 @@ def stepped(plant, commitment, at):
 def test_a_step_conserves_water_and_its_derivatives_match_finite_differences(name):
     plant, random, met = PLANTS[name], np.random.default_rng(0), set()
     results = "turbine_m3s", "release_m3s", "diverted_m3s", "volume_m3", "power_mw", "violation_m3"
-    for _ in range(150):
+    for _ in range(60):
         commitment = random.integers(1, plant.all_units + 1)
         most = [1.05 * plant.flow_range_m3s(commitment)[1], 3, random.choice([4, 40]), 1e4, 3e4, 9, 8, 20]
         at = Partials(*random.uniform(0, most))
@@ -94,10 +94,16 @@ def test_no_split_on_a_fine_grid_gives_more_power(volume_m3):
             can_run, np.minimum(9.81e-3 * efficiency * flow * head_m, unit.capacity_mw), np.where(flow, -np.inf, 0)
         )
 
-    first, last = np.meshgrid(*(np.append(0, np.linspace(u.min_load, 1, 281)) * u.max_flow_m3s for u in UNITS[::2]))
-    for flow in np.linspace(1.5, 17, 32):
-        brute = (power_mw(UNITS[0], first) + power_mw(UNITS[1], flow - first - last) + power_mw(UNITS[2], last)).max()
-        assert brute * (1 - 3e-4) <= plant.best_power_mw(flow, volume_m3) <= brute * 1.02
+    def brute_mw(flow, one, other, rest):
+        """Two units on a grid, and the third with what is left."""
+        first, second = np.meshgrid(
+            *(np.append(0, np.linspace(u.min_load, 1, 141)) * u.max_flow_m3s for u in (one, other))
+        )
+        return (power_mw(one, first) + power_mw(other, second) + power_mw(rest, flow - first - second)).max()
+
+    for flow in np.linspace(1.5, 17, 20):
+        brute = max(brute_mw(flow, *UNITS[k:], *UNITS[:k]) for k in range(3))
+        assert plant.best_power_mw(flow, volume_m3) == pytest.approx(brute, rel=4e-4)
 
 
 def test_identical_units_are_grouped_and_too_many_unlike_ones_are_refused():

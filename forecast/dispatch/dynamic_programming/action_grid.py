@@ -160,8 +160,8 @@ def _spilling(plant: HydroPlant, spacing: float, flows: int, setting: Setting) -
         most = plant.max_flow_m3s + min(plant.gate_m3s, plant.max_flow_m3s or 2 * setting.below_m3s)
         outflows = spacing * np.arange(1, min(np.ceil(most / spacing), _MOST_RAMP_FLOWS) + 1)
     elif not plant.units:
-        usable = min(plant.gate_m3s, setting.below_m3s)
-        outflows = np.unique([*np.linspace(0, usable, flows + 1)[1:], *np.linspace(usable, plant.gate_m3s, 4)])
+        of_use = min(plant.gate_m3s, setting.below_m3s)
+        outflows = np.unique([*np.linspace(0, of_use, flows + 1)[1:], *np.linspace(of_use, plant.gate_m3s, 4)])
     elif plant.gate_m3s:
         gates = np.unique(np.append(min(plant.gate_m3s, plant.max_flow_m3s) * np.arange(1, 5) / 4, plant.gate_m3s))
         full = {0, *setting.in_service}

@@ -1,9 +1,8 @@
 """A plant with a canal, as dynamic programming sees it.
 
 The water in a canal would not fit in the state. So the units are put at the intake, and each step is given the prices
-that its water will meet. That is exact for a single lag and a steady head. Over a range of lags, each change of
-flow is charged the power that it loses while the old and the new flow mix (see `action_grid`). The flows that come of it
-are then simulated through the true canal.
+that its water will meet. That is exact for a single lag and a steady head. Over a range of lags, `action_grid` charges
+each change of flow the power that it loses. The flows that come of it are then simulated through the true canal.
 """
 
 from dataclasses import dataclass

@@ -58,7 +58,7 @@ class Game:
     def __init__(self, problem: Problem, players: list[Player]) -> None:
         self.problem = problem
         self.players = players
-        self._solved: dict[bytes, Schedule] = {}
+        self.solved: dict[bytes, Schedule] = {}
 
     def value(self, coalition: Coalition) -> float:
         """The most that these players earn together, with perfect foresight."""
@@ -120,9 +120,9 @@ class Game:
             arrays.append(part.connection.limit_mw)
         names = repr([plant.name for plant in part.plants]).encode()
         key = hashlib.sha256(names + b"".join(array.tobytes() for array in arrays)).digest()
-        if key not in self._solved:
-            self._solved[key] = best_schedule(part)
-        return self._solved[key]
+        if key not in self.solved:
+            self.solved[key] = best_schedule(part)
+        return self.solved[key]
 
     def _payoff(self, schedule: Schedule, members: list[Player], owned: set[int], users: list[WaterUser]) -> float:
         """The owners' revenue, the trader's margin on every plant, the consumers' savings and the water's worth."""
