@@ -169,9 +169,12 @@ def limits_table(schedule: Schedule, times: pd.DatetimeIndex) -> pd.DataFrame:
 
 def plant_limits(schedule: Schedule) -> list[dict[str, Any]]:
     """Each plant's name, with the limits that a plot of its schedule shows."""
+    connection = schedule.problem.connection
+    shared = {} if connection is None else {"grid_limit_mw": float(connection.limit_mw.max())}
     return [
         {"name": plant.name, "capacity_mw": plant.limit_mw, "spill_stays": plant.spill_stays}
         | {"min_level_m": plant.reservoir.levels_m[0], "max_level_m": plant.reservoir.levels_m[-1]}
+        | shared
         for plant in schedule.problem.plants
     ]
 

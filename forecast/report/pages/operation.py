@@ -26,9 +26,10 @@ def _by_plant(schedule: pd.DataFrame, column: str, plants: Plants) -> pd.DataFra
 
 
 def _power(schedule: pd.DataFrame, plants: Plants) -> pd.DataFrame:
-    """A column a plant, while there are colours to tell them apart."""
-    power = _by_plant(schedule, "power_mw", plants)
-    return power if 1 < len(plants) <= len(_COLOURS) else power.sum(axis=1).to_frame("Power")
+    """A column a plant, wind and sun last, while there are colours to tell them apart."""
+    names = list(dict.fromkeys([*(plant["name"] for plant in plants), *schedule["plant"].unique()]))
+    power = schedule.pivot(index="time", columns="plant", values="power_mw")[names]
+    return power if 1 < len(names) <= len(_COLOURS) else power.sum(axis=1).to_frame("Power")
 
 
 def with_limits(schedule: pd.DataFrame, limits: pd.DataFrame) -> pd.DataFrame:
@@ -91,10 +92,11 @@ def in_steps(title: str, caption: str, schedule: pd.DataFrame, plants: Plants, c
     if "sold_mw" in schedule and schedule["sold_mw"].notna().any():
         sold = schedule.groupby("time")["sold_mw"].sum(min_count=1)
         traces.append(charts.line(edged, np.pad(sold, 1, "edge"), "Sold", INK, steps=True, yaxis="y2", width=1.2))
-    capacity = sum(plant["capacity_mw"] for plant in plants)
+    shared_mw = plants[0].get("grid_limit_mw")
+    capacity = shared_mw or sum(plant["capacity_mw"] for plant in plants)
     prices = charts.axis(f"Price, {currency}/MWh", rangemode="normal" if np.ptp(price) else "tozero")
     panels = [prices, charts.axis("Power, MW", range=[0, 1.16 * capacity])]
-    shapes = [charts.rule(y=capacity, label="capacity", on="y2")]
+    shapes = [charts.rule(y=capacity, label="export limit" if shared_mw else "capacity", on="y2")]
     if found := _levels(schedule, plants):
         traces += _level_lines(clock.ends(power.index, step), found[0], plants)
         panels = [*panels, found[1]]
@@ -166,6 +168,8 @@ def water_table(schedule: pd.DataFrame, currency: str) -> Table:
     }
     for flow in ("Inflow", "Turbine", "Spill", "Ecological"):
         columns[f"{flow}, m³/s"] = [number(mean, 2) for mean in plants[f"{flow.lower()}_m3s"].mean()]
+    if "curtailed_mw" in schedule:
+        columns["Curtailed, MWh"] = map(rounded, hours * plants["curtailed_mw"].sum())
     return Table.of("Energy and water", columns, "Flows are means over the period.")
 
 
