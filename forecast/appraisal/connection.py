@@ -72,8 +72,8 @@ def _on_hours(values: pd.Series, own: RecordYears, host: RecordYears) -> np.ndar
     found = values.reindex(times).to_numpy(copy=True)
     lacking = np.isnan(found)
     donor = host.year[lacking] % len(own.starts)
-    hour_of_year = 24 * (times.dayofyear - (times.is_leap_year & (times.month > 2))) + times.hour
-    first_hour = 24 * (own.starts.dayofyear - (own.starts.is_leap_year & (own.starts.month > 2))) + own.starts.hour
+    hour_of_year = 24 * (times.day_of_year - (times.is_leap_year & (times.month > 2))) + times.hour
+    first_hour = 24 * (own.starts.day_of_year - (own.starts.is_leap_year & (own.starts.month > 2))) + own.starts.hour
     since = (np.asarray(hour_of_year)[lacking] - np.asarray(first_hour)[donor]) % 8760
     found[lacking] = values.to_numpy()[np.searchsorted(own.year, donor) + since]
     return found

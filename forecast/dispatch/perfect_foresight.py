@@ -32,8 +32,9 @@ class Optimum:
 
 def optimise(problem: Problem) -> Optimum:
     """Commit the units by dynamic programming, refine the flows with L-BFGS, and bound what is left."""
-    # Where every plant has a canal, more sweeps would add nothing to the search through them.
-    rounds = 2 if all(plant.has_canal for plant in problem.plants) else int(np.clip(6000 / problem.length, 2, 12))
+    # Sweeps are dear under a release ramp, and add little to the search through a canal.
+    is_dear = any(plant.has_canal or plant.has_release_ramp for plant in problem.plants)
+    rounds = int(np.clip((400 if is_dear else 6000) / problem.length, 2, 3 if is_dear else 12))
     found, best, water_values = _solve(problem, rounds)
     canal_revenue, best = _through_canals(found, best, water_values, 1.0)
     return Optimum(best, found.revenue, upper_bound(best, water_values), canal_revenue)

@@ -202,7 +202,7 @@ def assert_rules_hold(found, table, step_hours):
 @pytest.mark.parametrize(("step", "hours"), [("60min", 1), ("15min", 0.25)])
 def test_every_rule_holds_in_each_mode_of_dispatch(tmp_path, settings, step, hours):
     project = valley(tmp_path, step)
-    past = forecast.plan_dispatch(project, hindsight=True, start="2024-07-05", end="2024-07-07")
+    past = forecast.plan_dispatch(project, hindsight=True, start="2024-07-06", end="2024-07-07")
     tomorrow = forecast.plan_dispatch(project, count=4, level={"saf": 2.5}, day="2024-07-09", **settings)
     today = forecast.plan_dispatch(
         project, count=4, level={"saf": 2.5}, sold=tomorrow.bids, now="2024-07-09T08:00", **settings

@@ -13,8 +13,8 @@ import numpy as np
 
 from forecast.compiled import compiled, inlined
 from forecast.dispatch.bounds.majorant import highest_volumes_m3, least_mw_per_m3s, most_of_power, power_majorant
-from forecast.dispatch.dynamic_programming.action_grid import start_costs, transitions
 from forecast.dispatch.dynamic_programming.backward_pass import INFEASIBLE, choose_mode
+from forecast.dispatch.dynamic_programming.modes import start_costs, transitions
 from forecast.dispatch.objective import marginal_values
 from forecast.dispatch.problem import Problem
 from forecast.plants.generation import Parameters, units_beyond

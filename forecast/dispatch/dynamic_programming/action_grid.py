@@ -5,41 +5,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forecast.compiled import compiled, inlined
+from forecast.dispatch.dynamic_programming.modes import Modes, modes_of
 from forecast.dispatch.problem import Problem
-from forecast.plants.generation import Parameters
-from forecast.plants.hydro import TOLERANCE_M3S, PlantState, open_conditions, turbine_ramp_m3s
+from forecast.plants.hydro import TOLERANCE_M3S
 from forecast.plants.hydro_plant import HydroPlant
 
 _MOST_RAMP_FLOWS = 160
 _MOST_BREAKPOINTS = 12
-_BANDS = 6
 
 
 class ActionGrid(NamedTuple):
-    """Actions with their power, sampled from `step`. The first is to do nothing.
-
-    An action's mode is what the next step must remember of it: nothing, the commitment where a start costs money, the
-    band of its flow behind a canal that spreads it, or the whole action under a ramp limit.
-    """
+    """Actions with their power, sampled from `step`. The first is to do nothing, and has the first mode."""
 
     turbine_m3s: np.ndarray
     gate_m3s: np.ndarray  # above the plant's own limit only where the release's ramp limit needs it
     commitment: np.ndarray
-    mode: np.ndarray
     first_node: np.ndarray  # the lowest from which the intake passes the flow, and the units have their least head
     power_mw: np.ndarray  # [action, node]
-    transition_cost: np.ndarray  # [tripped or not, mode, next mode]: start costs; inf where the turbines' ramp forbids
+    modes: Modes
     spacing_m3s: float
-    mode_of: np.ndarray  # [commitment, band of flow], with no ramp limit
-    band_m3s: float
-    canal_loss_mw: np.ndarray  # [mode, next mode], for one step; empty with no such canal
     spill_costs_power: bool = False  # if so, a step that overflows is not read from `power_mw`
 
     @property
     def shape(self) -> tuple[int, int]:
         """That of a value function: its modes, and its nodes of volume."""
-        return self.transition_cost.shape[1], self.power_mw.shape[1]
+        return self.modes.cost.shape[1], self.power_mw.shape[1]
 
 
 class Setting(NamedTuple):
@@ -81,14 +71,8 @@ def sampled_grid(plant: HydroPlant, seconds: float, nodes: int, flows: int, sett
     """About `flows` turbine flows, with the corners of the power curve and the power limit among them."""
     spacing = _spacing(plant, seconds, flows, setting)
     running = [(flow, 0.0, c) for c in range(1, plant.all_units + 1) for flow in _flows_of(plant, c, spacing, setting)]
-    actions = np.array([(0.0, 0.0, 0), *running, *_spilling(plant, spacing, flows, setting)])
-    turbine, gate, commitment = np.ascontiguousarray(actions.T)
-    mode, cost = transitions(plant, seconds, turbine, commitment, TOLERANCE_M3S)
-    mode_of = np.minimum(np.arange(plant.all_units + 1), cost.shape[1] - 1)[:, None]
-    band_m3s, canal_loss = np.inf, np.zeros((0, 0))
-    if len(setting.canal) > 1 and plant.reservoir.storage_m3 and not plant.has_ramp_limit:
-        band_m3s = plant.max_flow_m3s / _BANDS
-        mode, mode_of, cost, canal_loss = _by_bands(plant, turbine, commitment, band_m3s, setting.canal)
+    actions = np.array([(0.0, 0.0, 0), *running, *_spilling(plant, spacing, flows, setting)], float).T.copy()
+    turbine, gate, commitment = actions
     volumes = np.linspace(0, plant.reservoir.storage_m3, nodes)
     points = turbine[:, None], commitment[:, None], volumes, gate[:, None] + setting.bypass_m3s
     power = plant.power_mw(*points)
@@ -97,20 +81,8 @@ def sampled_grid(plant: HydroPlant, seconds: float, nodes: int, flows: int, sett
     first_node = np.where(passes.any(axis=1), passes.argmax(axis=1), nodes)
     in_flood = plant.power_mw(turbine, commitment, bypass_m3s=100 * plant.max_flow_m3s)
     spill_costs_power = bool((in_flood < power[:, -1] * (1 - 1e-9)).any())
-    return ActionGrid(
-        turbine,
-        gate,
-        commitment,
-        mode,
-        first_node,
-        power,
-        cost,
-        spacing,
-        mode_of,
-        band_m3s,
-        canal_loss,
-        spill_costs_power,
-    )
+    modes = modes_of(plant, seconds, actions, spacing, setting.canal)
+    return ActionGrid(turbine, gate, commitment, first_node, power, modes, spacing, spill_costs_power)
 
 
 def _spacing(plant: HydroPlant, seconds: float, flows: int, setting: Setting) -> float:
@@ -177,69 +149,3 @@ def _spilling(plant: HydroPlant, spacing: float, flows: int, setting: Setting) -
             if 0 < taken.max() < outflow:
                 found.add((taken.max(), outflow - taken.max(), usable[taken.argmax()]))
     return sorted(found)
-
-
-def transitions(
-    plant: HydroPlant, seconds: float, turbine_m3s: np.ndarray, commitment: np.ndarray, slack_m3s: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each action's mode, and `ActionGrid.transition_cost` with the turbines' ramp limit widened by `slack_m3s`."""
-    if plant.has_ramp_limit:
-        mode = np.arange(len(turbine_m3s))
-        remembered = commitment
-    else:
-        remembered = np.arange(plant.all_units + 1 if plant.has_start_cost else 1)
-        mode = np.minimum(commitment, remembered[-1]).astype(int)
-    cost = np.tile(start_costs(plant, remembered[:, None], remembered[None, :]), (2, 1, 1))
-    if plant.ramp_m3s_per_hour < np.inf:
-        conditions = open_conditions(1)
-        conditions["seconds"] = seconds
-        conditions["in_service"] = plant.all_units
-        _forbid_ramps(plant.parameters, conditions, turbine_m3s, commitment, slack_m3s, cost[0])
-    return mode, cost
-
-
-def _by_bands(
-    plant: HydroPlant, turbine_m3s: np.ndarray, commitment: np.ndarray, band_m3s: float, canal: tuple[float, ...]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """`mode`, `mode_of`, `transition_cost` and `canal_loss_mw`, where the next step remembers the band of the flow.
-
-    After a change of intake from a to b, the units meet the mixes (1 − c) a + c b, for each partial sum c of the
-    canal's weights. Those may lie below the minimum load, or in a hollow of the curve, and give less than their share.
-    """
-    band = np.ceil(turbine_m3s / band_m3s - 1e-9)
-    kinds, mode = np.unique(np.column_stack([band, commitment * plant.has_start_cost]), axis=0, return_inverse=True)
-    mode = mode.ravel()
-    apart = np.abs(np.arange(_BANDS + 1)[:, None] - kinds[:, 0])
-    apart = apart + _BANDS * plant.has_start_cost * (np.arange(plant.all_units + 1)[:, None, None] != kinds[:, 1])
-    # A band stands for its most efficient flow, which is the one that is used.
-    specific = plant.power_mw(turbine_m3s, commitment) / np.maximum(turbine_m3s, TOLERANCE_M3S)
-    flow = turbine_m3s[[np.where(mode == own, specific, -1).argmax() for own in range(len(kinds))]]
-    power = np.nan_to_num(plant.best_power_mw(flow))
-    share = np.cumsum(canal)[:-1, None, None]
-    mixed = np.nan_to_num(plant.best_power_mw((1 - share) * flow[:, None] + share * flow))
-    loss = ((1 - share) * power[:, None] + share * power - mixed).sum(axis=0).clip(min=0)
-    return mode, apart.argmin(axis=2), np.tile(start_costs(plant, kinds[:, 1, None], kinds[:, 1]), (2, 1, 1)), loss
-
-
-@inlined
-def mode_at(grid: ActionGrid, commitment: float, turbine_m3s: float) -> int:
-    """The mode that a step leaves, with no ramp limit. An unknown flow is taken as none."""
-    band = int(np.ceil(turbine_m3s / grid.band_m3s - 1e-9)) if len(grid.canal_loss_mw) and turbine_m3s > 0 else 0
-    return grid.mode_of[int(commitment), band]
-
-
-def start_costs(plant: HydroPlant, last: np.ndarray | float, following: np.ndarray) -> np.ndarray:
-    """The cost of going from one commitment to another."""
-    return (plant.running(following) & ~plant.running(last)) @ np.array([unit.start_cost for unit in plant.each_unit])
-
-
-@compiled
-def _forbid_ramps(
-    plant: Parameters, conditions: np.ndarray, turbine: np.ndarray, units: np.ndarray, slack: float, cost: np.ndarray
-) -> None:
-    for last in range(len(turbine)):
-        state = PlantState(0.0, units[last], turbine[last], np.nan, 0.0)
-        for following in range(len(turbine)):
-            ramp = turbine_ramp_m3s(plant, conditions[0], state, units[following])[1]
-            if abs(turbine[following] - turbine[last]) > ramp + slack:
-                cost[last, following] = np.inf

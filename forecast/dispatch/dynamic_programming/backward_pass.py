@@ -14,7 +14,8 @@ AIEE, part III, 80(3).
 import numpy as np
 
 from forecast.compiled import called, compiled, inlined
-from forecast.dispatch.dynamic_programming.action_grid import ActionGrid, mode_at
+from forecast.dispatch.dynamic_programming.action_grid import ActionGrid
+from forecast.dispatch.dynamic_programming.modes import mode_at
 from forecast.dispatch.objective import Operation, Terms, stage_value, terms_at, value_of_volume, worth_of_mw
 from forecast.plants.generation import Parameters, for_rules, load_range, units_beyond
 from forecast.plants.hydro import (
@@ -39,7 +40,7 @@ def terminal_table(
     plant: Parameters, grid: ActionGrid, conditions: np.ndarray, terms: np.ndarray, terminal_value: np.ndarray
 ) -> np.ndarray:
     """[mode, node]: the terminal value, less the penalty for each m³ short of the end level."""
-    table = np.empty((grid.transition_cost.shape[1], grid.power_mw.shape[1]))
+    table = np.empty((grid.modes.cost.shape[1], grid.power_mw.shape[1]))
     for node in range(table.shape[1]):
         volume = plant.storage_m3 * node / (table.shape[1] - 1)
         penalty = terms[-1].violation_price * max(conditions[-1].min_volume_m3 - volume, 0.0)
@@ -66,11 +67,11 @@ def value_function(
             _back_up(plant, grid, now, prices, later, best)
             if not plant.has_ramp_limit:
                 _off_grid(plant, grid, now, prices, later, best)
-            cost = grid.transition_cost[int(now.tripped)]
+            cost = grid.modes.cost[int(now.tripped)]
             if plant.release_ramp_m3s_per_hour < np.inf:
                 _with_release_ramp(plant, grid, conditions[max(t - 1, 0)], now, prices.violation_price, cost, own_cost)
                 cost = own_cost
-            elif len(grid.canal_loss_mw):
+            elif len(grid.modes.canal_loss_mw):
                 _with_canal_loss(plant, grid, prices, cost, own_cost)
                 cost = own_cost
             choose_mode(best, cost, later)
@@ -108,11 +109,11 @@ def _back_up(
     cell_m3 = max(plant.storage_m3 / (nodes - 1), 1e-6)
     ecological = diversions(plant, conditions)[0]
     needed = needed_outflow_m3s(plant, conditions)
-    for action in range(len(grid.mode)):
+    for action in range(len(grid.turbine_m3s)):
         controls = Controls(grid.turbine_m3s[action], grid.gate_m3s[action], grid.commitment[action], 0.0)
         if units_beyond(plant, controls.commitment, conditions.in_service):
             continue
-        mode = grid.mode[action]
+        mode = grid.modes.of_action[action]
         spill = max(controls.gate_m3s, plant.spill_stays * (needed - controls.intake_m3s))
         shortfall_m3 = max(needed - controls.intake_m3s - plant.spill_stays * spill, 0.0) * conditions.seconds
         shift = stored_m3(plant, conditions, controls.intake_m3s + spill) / cell_m3
@@ -191,7 +192,7 @@ def _off_grid(
         for commitment in range(1, plant.commitments.count * (flow <= limit)):
             least, most = load_range(plant, float(commitment))
             if least <= flow <= most and not units_beyond(plant, float(commitment), conditions.in_service):
-                mode = mode_at(grid, float(commitment), flow)
+                mode = mode_at(grid.modes, float(commitment), flow)
                 value, end = _exact_value(plant, conditions, terms, volume, Controls(flow, 0.0, float(commitment), 0.0))
                 value += later[mode, node] if end == volume else value_of_volume(later[mode], plant.storage_m3, end)[0]
                 best[mode, node] = max(best[mode, node], value)
@@ -249,27 +250,25 @@ def _with_release_ramp(
 ) -> None:
     """`cost` with the release's ramp limit added. Where no action keeps it, those that come closest pay the penalty."""
     ramp = plant.release_ramp_m3s_per_hour * now.seconds / 3600
-    releases = np.empty((2, len(grid.mode)))
+    releases = np.empty((2, len(out)))
     for own, conditions in enumerate((before, now)):
         ecological = diversions(plant, conditions)[0]
-        for action, turbine in enumerate(grid.turbine_m3s):
-            with_spill = max(turbine + grid.gate_m3s[action] + ecological, conditions.min_release_m3s)
-            releases[own, action] = with_spill if plant.spill_stays else turbine
+        for mode, outflow in enumerate(grid.modes.outflow_m3s):
+            releases[own, mode] = (
+                max(outflow + ecological, conditions.min_release_m3s) if plant.spill_stays else outflow
+            )
     for last in range(len(out)):
         # Spill beyond the gate's limit is open only as far as the licence needs it.
         needed = max(releases[0, last] - ramp + grid.spacing_m3s * 0.999, now.min_release_m3s) * plant.spill_stays
         least = np.inf
-        for action, release in enumerate(releases[1]):
-            is_open = cost[last, action] < np.inf and (grid.gate_m3s[action] <= plant.gate_m3s or release <= needed)
-            out[last, action] = np.inf
-            if is_open and not units_beyond(plant, grid.commitment[action], now.in_service):
-                out[last, action] = max(abs(release - releases[0, last]) - ramp - grid.spacing_m3s / 4, 0.0)
-                least = min(least, out[last, action])
-        for action in range(len(out)):
-            excess = out[last, action]
-            out[last, action] = (
-                cost[last, action] + violation_price * excess * now.seconds if excess <= least else np.inf
-            )
+        for mode, release in enumerate(releases[1]):
+            out[last, mode] = np.inf
+            if cost[last, mode] < np.inf and (release <= needed or not grid.modes.is_forced[mode]):
+                out[last, mode] = max(abs(release - releases[0, last]) - ramp - grid.spacing_m3s / 4, 0.0)
+                least = min(least, out[last, mode])
+        for mode in range(len(out)):
+            excess = out[last, mode]
+            out[last, mode] = cost[last, mode] + violation_price * excess * now.seconds if excess <= least else np.inf
 
 
 @for_rules(like=None)
@@ -277,4 +276,6 @@ def _with_canal_loss(plant: Parameters, grid: ActionGrid, terms: Terms, cost: np
     """`cost` with the worth of the power that a change of flow loses in the canal."""
     for mode in range(len(out)):
         for following in range(len(out)):
-            out[mode, following] = cost[mode, following] + worth_of_mw(terms) * grid.canal_loss_mw[mode, following]
+            out[mode, following] = (
+                cost[mode, following] + worth_of_mw(terms) * grid.modes.canal_loss_mw[mode, following]
+            )

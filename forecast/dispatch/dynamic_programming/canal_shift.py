@@ -1,7 +1,7 @@
 """A plant with a canal, as dynamic programming sees it.
 
 The water in a canal would not fit in the state. So the units are put at the intake, and each step is given the prices
-that its water will meet. That is exact for a single lag and a steady head. Over a range of lags, `action_grid` charges
+that its water will meet. That is exact for a single lag and a steady head. Over a range of lags, `modes` charges
 each change of flow the power that it loses. The flows that come of it are then simulated through the true canal.
 """
 

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from forecast.compiled import compiled, inlined
-from forecast.dispatch.dynamic_programming.action_grid import ActionGrid, action_grid, mode_at
+from forecast.dispatch.dynamic_programming.action_grid import ActionGrid, action_grid
 from forecast.dispatch.dynamic_programming.backward_pass import INFEASIBLE, terminal_table, value_function
 from forecast.dispatch.dynamic_programming.canal_shift import AtIntake
+from forecast.dispatch.dynamic_programming.modes import mode_at
 from forecast.dispatch.objective import Terms, stage_value, terms_at, value_of_volume, worth_of_mw
 from forecast.dispatch.problem import Problem
 from forecast.dispatch.schedule import STEP, record
@@ -72,13 +73,13 @@ def follow_values(
     `conditions` may run on beyond them, to show whether the plant can still ramp down in time. The last of the
     `tables` holds for all later steps.
     """
-    choices = np.empty((len(grid.mode) + _AIMS * plant.commitments.count, 3))
-    for action in range(len(grid.mode)):
+    choices = np.empty((len(grid.turbine_m3s) + _AIMS * plant.commitments.count, 3))
+    for action in range(len(grid.turbine_m3s)):
         _offer(choices, action, grid.turbine_m3s[action], grid.gate_m3s[action], grid.commitment[action])
     for t in range(len(steps)):
         later = tables[min(t + 1, len(tables) - 1)]
         prices = terms_at(terms, t)
-        count = _add_aims(plant, conditions[t], prices, state, choices, len(grid.mode))
+        count = _add_aims(plant, conditions[t], prices, state, choices, len(grid.turbine_m3s))
         controls = _best_controls(plant, grid, conditions[t:], prices, later, state, choices[:count])
         done = step(plant, conditions[t], state, controls)
         record(steps[t], conditions[t], state, controls, done)
@@ -168,8 +169,11 @@ def _best_controls(
         value = stage_value(prices, done, 0.0).value
         mode = _mode_of(plant, grid, done)
         value += value_of_volume(later[mode], plant.storage_m3, done.volume_m3)[0]
-        if len(grid.canal_loss_mw):
-            value -= worth_of_mw(prices) * grid.canal_loss_mw[mode_at(grid, state.commitment, state.turbine_m3s), mode]
+        if len(grid.modes.canal_loss_mw):
+            value -= (
+                worth_of_mw(prices)
+                * grid.modes.canal_loss_mw[mode_at(grid.modes, state.commitment, state.turbine_m3s), mode]
+            )
         if value < INFEASIBLE * 1e-6 or done.curtailed_mw > 1e-8:
             # The tables see no way on, or the grid cannot take the power: ramp down as fast as allowed.
             value = INFEASIBLE * (1 + flow + controls.gate_m3s)
@@ -194,8 +198,8 @@ def _last_resort(plant: Parameters, now: Conditions, state: PlantState, relief_m
 @inlined
 def _mode_of(plant: Parameters, grid: ActionGrid, done: Step) -> int:
     if plant.has_ramp_limit:
-        return _closest_action(plant, grid, done.commitment, done.turbine_m3s, done.spill_m3s)
-    return mode_at(grid, done.commitment, done.turbine_m3s)
+        return grid.modes.of_action[_closest_action(plant, grid, done.commitment, done.turbine_m3s, done.spill_m3s)]
+    return mode_at(grid.modes, done.commitment, done.turbine_m3s)
 
 
 @for_rules(like=0)
