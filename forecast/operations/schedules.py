@@ -102,21 +102,20 @@ def _unit_steps(plant: HydroPlant, steps: np.ndarray) -> tuple[np.ndarray, ...]:
 
 def units_table(schedule: Schedule, times: pd.DatetimeIndex) -> pd.DataFrame:
     """A row for each step and unit. `efficiency` is its power over that of its water, so a cap on power lowers it."""
-    parts = []
-    for plant, steps in zip(schedule.problem.plants, schedule.steps):
-        for unit, running, flow_m3s, power_mw, water_mw in zip(plant.each_unit, *_unit_steps(plant, steps)):
-            columns = {
-                "time": times,
-                "plant": plant.name,
-                "unit": unit.name,
-                "running": running.astype(int),
-                "flow_m3s": flow_m3s,
-                "load": flow_m3s / unit.max_flow_m3s,
-                "efficiency": _ratio(power_mw, water_mw),
-                "power_mw": power_mw,
-            }
-            parts.append(pd.DataFrame(columns))
-    return _by_time(parts)
+    plants = schedule.problem.plants
+    running, flow_m3s, power_mw, water_mw = map(np.vstack, zip(*map(_unit_steps, plants, schedule.steps)))
+    units = [(plant.name, unit) for plant in plants for unit in plant.each_unit]
+    names = pd.DataFrame([(plant, unit.name) for plant, unit in units], columns=["plant", "unit"])
+    table = names.take(np.tile(np.arange(len(units)), len(times))).reset_index(drop=True)
+    table.insert(0, "time", times.repeat(len(units)))
+    columns = {
+        "running": running.astype(int),
+        "flow_m3s": flow_m3s,
+        "load": flow_m3s / [[unit.max_flow_m3s] for _, unit in units],
+        "efficiency": _ratio(power_mw, water_mw),
+        "power_mw": power_mw,
+    }
+    return table.join(pd.DataFrame({name: values.T.ravel() for name, values in columns.items()}))
 
 
 def unit_totals(schedule: Schedule) -> list[dict[str, Any]]:

@@ -106,7 +106,7 @@ def plant_bound(problem: Problem, index: int, release_value: np.ndarray, work_pe
 def _compete(best: np.ndarray, by_power: float, power: np.ndarray, later: np.ndarray, fixed: float) -> None:
     for i in range(len(best)):
         value = by_power * power[i] + later[i] + fixed
-        best[i] = value if value > best[i] else best[i]
+        best[i] = np.fmax(value, best[i])
 
 
 @compiled
@@ -144,7 +144,7 @@ def _best_paths(plant: Parameters, lattice: _Lattice, grid: _Actions, conditions
             overflowing = lattice.by_power[t] * grid.power_mw[action, nodes - 1] + later[mode, top] + fixed
             rest = best[mode, max(first, last) :]
             for i in range(len(rest)):
-                rest[i] = overflowing if overflowing > rest[i] else rest[i]
+                rest[i] = np.fmax(overflowing, rest[i])
         if t > 0:
             choose_mode(best, grid.transition_cost[int(conditions[t].tripped)], later)
     return best

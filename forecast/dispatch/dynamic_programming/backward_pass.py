@@ -97,7 +97,7 @@ def choose_mode(by_next_mode: np.ndarray, cost: np.ndarray, out: np.ndarray) -> 
             if charge < np.inf:
                 for i in range(len(row)):
                     value = values[i] - charge
-                    row[i] = value if value > row[i] else row[i]
+                    row[i] = np.fmax(value, row[i])
 
 
 @inlined
@@ -158,15 +158,15 @@ def _compete(
 ) -> None:
     """Let one action compete at a run of nodes, each with its own power up to that of `most`.
 
-    Plain slices and no branches, so that it compiles to vector code. With an open position and no wind or sun the
-    value is linear in power, which is the quickest by far.
+    Plain slices and no branches, so that it compiles to vector code; `max` in place of `np.fmax` would become a masked
+    store, at half the speed. With an open position and no wind or sun the value is linear in power, which is quicker.
     """
     intake, gate, turbine, release, diverted, most_mw, _, violation = most
     if np.isnan(terms.sold_mw) and terms.renewable_mw == 0 and most_mw == np.inf:
         idle = stage_value(terms, Operation(intake, gate, turbine, release, diverted, 0.0, 0.0, violation), 0.0)
         for i in range(len(best)):
             value = idle.value + idle.by_power * power[i] + ends[i] + share * (ends[i + 1] - ends[i])
-            best[i] = value if value > best[i] else best[i]
+            best[i] = np.fmax(value, best[i])
         return
     for i in range(len(best)):
         power_mw = power[i] if power[i] < most_mw else most_mw
@@ -174,7 +174,7 @@ def _compete(
             terms, Operation(intake, gate, turbine, release, diverted, power_mw, 0.0, violation), 0.0
         ).value
         value += ends[i] + share * (ends[i + 1] - ends[i])
-        best[i] = value if value > best[i] else best[i]
+        best[i] = np.fmax(value, best[i])
 
 
 @inlined
