@@ -213,9 +213,8 @@ def _metered(
     earned = np.zeros(real.length)
     for index, plant in enumerate(real.plants):
         if plant.units:
-            meter = read_meter(project, sections[plant.name], notes)
             try:
-                power_mw = on_times(project, meter, times, step, notes)
+                power_mw = on_times(project, read_meter(project, sections[plant.name], notes), times, step, notes)
             except InputError as error:
                 notes.warn(f"the backtest shows no metered revenue: {error}")
                 return {}

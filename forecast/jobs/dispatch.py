@@ -314,7 +314,7 @@ def _tomorrow(
     offer = bid(problems, paths.weight, auction)
     expected = paths.weight @ [schedule.step_revenue[steps].sum() for schedule in offer.recourse]
     day = offer.schedule(auction).window(steps)
-    unsold = replace(day, problem=replace(day.problem, position=None))
+    unsold = replace(day, problem=replace(day.problem, position=None, end_volume_m3=None))
     return unsold, bids_table(offer.bids, paths.times[steps]), float(expected)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from forecast.dispatch.dynamic_programming.stochastic import TRUSTED_INFLOW
 from forecast.dispatch.dynamic_programming.terminal_value import look_ahead_days, values_through_year
 from forecast.dispatch.market.bidding import RiskAversion
 from forecast.dispatch.market.curves import Exchange
@@ -47,6 +48,11 @@ class Trading:
         readings = forecast_readings(project, notes)
         hourly = pd.DataFrame({name: by_utc_hour(reading.values) for name, reading in readings.items()}).asfreq("h")
         _warn_of_slips(site, readings, notes)
+        if site.has_licence:
+            notes.assume(
+                f"plans keep the water with which the licence would hold on {TRUSTED_INFLOW:.0%} of the driest "
+                "scenario's inflow."
+            )
         spreads = None
         if paid.on_market and project.file.market.imbalance_price:
             buy, sell = (by_utc_hour(reading.values) for reading in _imbalance_prices(project, notes))

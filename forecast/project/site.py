@@ -37,6 +37,11 @@ class Site:
     renewables: tuple[str, ...] = ()
     renewable_cost_per_mwh: float = 0.0
 
+    @property
+    def has_licence(self) -> bool:
+        """Whether any plant has a minimum release or a season."""
+        return any(any(one.min_release_m3s) or (one.reservoir and one.reservoir.season) for one in self.sections)
+
     def problem(
         self,
         times: pd.DatetimeIndex,
@@ -103,10 +108,9 @@ class Site:
         return plant.commitment_of((np.arange(plant.units) < count[:, None]) & ~named)
 
     def _licence(self, local: pd.DatetimeIndex, step: pd.Timedelta) -> Licence | None:
-        """None if no plant has a minimum release or a season."""
-        seasons = [section.reservoir.season if section.reservoir else () for section in self.sections]
-        if not any(seasons) and not any(any(section.min_release_m3s) for section in self.sections):
+        if not self.has_licence:
             return None
+        seasons = [section.reservoir.season if section.reservoir else () for section in self.sections]
         min_release = np.array([section.min_release_m3s for section in self.sections])[:, local.month - 1]
         lowest = np.zeros(min_release.shape)
         highest = np.full(min_release.shape, np.inf)

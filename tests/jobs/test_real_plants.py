@@ -213,6 +213,13 @@ def test_every_rule_holds_in_each_mode_of_dispatch(tmp_path, settings, step, hou
     assert tomorrow.bids["power_mw"].max() <= 20
 
 
+def test_a_plan_from_below_the_season_s_level_saves_its_water_and_says_so(tmp_path, settings):
+    found = forecast.plan_dispatch(valley(tmp_path, "60min"), count=4, level={"saf": 1.1}, day="2024-07-09", **settings)
+    assert said(found, "saf breaks reservoir.season.min_level_m")
+    low = rows(found, "saf").query("level_m < 2.39")
+    assert len(low) and low["release_m3s"].to_numpy() == pytest.approx(1.2)
+
+
 def test_every_rule_holds_in_a_backtest(tmp_path, settings):
     found = forecast.backtest(valley(tmp_path, "60min"), "2024-07-06", end="2024-07-07", **settings)
     assert_rules_hold(found, found.operation, 1)

@@ -1,5 +1,6 @@
 """Deciding now while the future is uncertain, by value functions averaged over scenarios, and their terminal value."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -82,9 +83,12 @@ def licence_reserve_m3(problems: list[Problem], from_above: np.ndarray | None) -
     """[plant, step]: the volumes from which the later rules can be kept, on less inflow than any scenario has."""
     if problems[0].licence is None:
         return None
-    dry = _driest(problems)
-    inflow = dry.inflow_m3s if from_above is None else dry.inflow_m3s + TRUSTED_INFLOW * from_above
-    return np.array([dry.conditions(index, own)["min_volume_m3"] for index, own in enumerate(inflow)])
+    return _least_volumes_m3(_driest(problems), None if from_above is None else TRUSTED_INFLOW * from_above)
+
+
+def _least_volumes_m3(problem: Problem, from_above: np.ndarray | None) -> np.ndarray:
+    inflow = problem.inflow_m3s if from_above is None else problem.inflow_m3s + from_above
+    return np.array([problem.conditions(index, own)["min_volume_m3"] for index, own in enumerate(inflow)])
 
 
 def as_terminal_value(policy: Policy) -> np.ndarray:
@@ -99,14 +103,30 @@ def plan_ahead(present: Problem, problems: list[Problem], weight: np.ndarray) ->
 
     This is the whole of re-dispatch within the day, for the backtest and for a live plant alike.
     """
-    seen = present
-    if lags := min(present.river.canal_steps, problems[0].length - present.length):
-        # What is taken in now meets the prices of later steps.
-        seen = present.followed_by(mean_problem(problems, weight).window(slice(present.length, present.length + lags)))
-    policy = expected_values(problems, weight, seen.length)
-    if (reserve := licence_reserve_m3(problems, policy.from_above)) is not None:
-        seen = replace(seen, end_volume_m3=reserve[:, seen.length - 1])
-    return Schedule(present, follow(seen, policy).steps[:, : present.length])
+    later = slice(present.length, min(present.length + steps_to_see(present), problems[0].length))
+    policy = expected_values(problems, weight, later.stop)
+    if later.start == later.stop and present.licence is None:
+        return follow(present, policy)
+    mean = mean_problem(problems, weight)
+    cautious = replace(mean, inflow_m3s=_driest(problems).inflow_m3s)
+    for expected in (mean,) if present.licence is None else (cautious, mean):
+        seen = present.followed_by(expected.window(later))
+        if present.licence is not None:
+            seen = replace(seen, end_volume_m3=_least_volumes_m3(expected, policy.from_above)[:, later.stop - 1])
+        found = Schedule(present, follow(seen, policy).steps[:, : present.length])
+        if not found.breaches.ramps.any():  # caution alone is no reason to break a ramp limit
+            break
+    return found
+
+
+def steps_to_see(problem: Problem) -> int:
+    """How far beyond its own steps a plan must look: until its intake has arrived, and its flows could have stopped."""
+    hours = [
+        plant.flow_scale_m3s / min(plant.ramp_m3s_per_hour, plant.release_ramp_m3s_per_hour)
+        for plant in problem.plants
+        if plant.has_release_ramp or (plant.has_ramp_limit and problem.licence is not None)
+    ]
+    return problem.river.canal_steps + math.ceil(min(max(hours, default=0.0), 24) / problem.step_hours)
 
 
 def follow(problem: Problem, policy: Policy) -> Schedule:

@@ -5,7 +5,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from forecast.dispatch.dynamic_programming.stochastic import licence_reserve_m3, mean_problem, plan_ahead
+from forecast.dispatch.dynamic_programming.stochastic import licence_reserve_m3, mean_problem, plan_ahead, steps_to_see
 from forecast.dispatch.market.baselines import deliver
 from forecast.dispatch.market.bidding import Auction, RiskAversion, bid
 from forecast.dispatch.market.curves import Exchange
@@ -140,16 +140,19 @@ class _Operator:
         """Operate some steps on their real inflow, around what was sold."""
         present = replace(self.real.window(now), start=state, end_volume_m3=None)
         if self.strategy.redispatch_hours is None:
-            # What is taken in now must deliver what is sold for the steps in which it arrives.
-            ahead = slice(now.start, min(now.stop + present.river.canal_steps, self.real.length))
-            reserve_m3 = None if present.licence is None else self.reserve_m3[:, ahead.stop - 1]
-            seen_ahead = replace(self.real.window(ahead), start=state, end_volume_m3=reserve_m3)
-            done = deliver(seen_ahead, self.sold_mw[ahead], self.planned_mw[:, ahead])
-            return Schedule(present, done.steps[:, : present.length])
+            return Schedule(present, self._deliver(now, state).steps[:, : present.length])
         seen = self.forecasts.at(now.start, published, self.strategy.redispatch_scenarios)
         problems = self._committed(seen, state)
         present = replace(present, position=problems[0].window(slice(present.length)).position)
         return plan_ahead(present, problems, seen.weight)
+
+    def _deliver(self, now: slice, state: State) -> Schedule:
+        """These steps and those that they bear on, in which the river is taken to stay as it is."""
+        ahead = slice(now.start, min(now.stop + steps_to_see(self.real), self.real.length))
+        steps = np.minimum(np.arange(ahead.start, ahead.stop), now.stop - 1)
+        seen = replace(self.real.window(ahead), start=state, inflow_m3s=self.real.inflow_m3s[:, steps])
+        seen = replace(seen, end_volume_m3=None if seen.licence is None else self.reserve_m3[:, ahead.stop - 1])
+        return deliver(seen, self.sold_mw[ahead], self.planned_mw[:, ahead])
 
     def _imbalance_costs(self, steps: slice) -> bool:
         """If not, what is sold changes neither the plan nor the revenue."""
