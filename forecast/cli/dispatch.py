@@ -94,6 +94,9 @@ def show_dispatch(result: "forecast.Dispatch") -> None:
     for name, own in schedule.groupby("plant", sort=False):
         if own["level_m"].any():
             rows.append((f"{name} ends at", number(own["level_m"].iloc[-1], 2, "m")))
+        if "curtailed_mw" in own and (curtailed_mw := own["curtailed_mw"].sum()) > 1e-6:
+            share = curtailed_mw / (curtailed_mw + own["power_mw"].sum())
+            rows.append((f"{name} is curtailed by", f"{percent(share)} of its energy"))
     facts(title, [*rows, ("solved in", number(result.solve_seconds, 2, "s"))])
     _show_plants(result, money)
 

@@ -88,7 +88,9 @@ def _solve_cascade(
     water_values = []
     for linearised in (False, True):
         if plan := linear_plan(problem, found if linearised else None):
-            starts = Coordination.following(plan, (0.02, 0.2, 2.0))
+            # Where a rule gives way, the plan's own flows may break it least.
+            gives_way = found.breaches.min_release.any() or found.breaches.levels.any()
+            starts = Coordination.following(plan, (0.02, 0.2, 2.0, 1e4) if gives_way else (0.02, 0.2, 2.0))
             found = best_of(found, search(problem, effort, rounds, starts))
             water_values.append(plan.water_value)
     found = supplied(found, Coordination.around(found, 0.05), effort)

@@ -31,22 +31,22 @@ def starting_state(project: Project, site: Site, level: ByPlant, flow: ByPlant, 
         state.volume_m3[index] = lake.volume_m3(value)
     for index, value in _by_plant(project, site, flow, "--flow").items():
         plant = site.plants[index]
-        if not plant.units:
-            raise project.error(f"--flow is given for the lake {plant.name}, which has no turbines. Leave it out.")
-        if not 0 <= value <= plant.max_flow_m3s:
+        if not 0 <= value <= plant.flow_scale_m3s:
+            outlet = "turbine flow" if plant.units else "flow through the gate"
             raise project.error(
-                f"--flow is {value:g}. Give the turbine flow of {plant.name}, from 0 to {plant.max_flow_m3s:g} m³/s."
+                f"--flow is {value:g}. Give the {outlet} of {plant.name}, from 0 to {plant.flow_scale_m3s:g} m³/s."
             )
         state.turbine_m3s[index] = value
-        state.commitment[index] = plant.commitment_for(value)
+        state.commitment[index] = plant.commitment_for(value) if plant.units else 0
     for index, plant in enumerate(site.plants):
         if plant.reservoir.storage_m3:
             source = "as --level says" if index in levels else "its start_level_m; --level gives a reading"
             notes.assume(f"{plant.name} starts at {plant.reservoir.level_m(state.volume_m3[index]):g} m, {source}.")
-        if np.isnan(state.turbine_m3s[index]) and plant.units and (plant.has_start_cost or plant.has_ramp_limit):
-            notes.assume(
-                f"the units of {plant.name} start stopped, and free of the ramp limit; --flow gives a reading."
+        if np.isnan(state.turbine_m3s[index]) and (plant.has_start_cost or plant.has_ramp_limit):
+            start = (
+                f"the units of {plant.name} start stopped, and" if plant.units else f"the gate of {plant.name} starts"
             )
+            notes.assume(f"{start} free of the ramp limit; --flow gives a reading.")
         if plant.has_canal and not plant.canal_start_m3s:
             held = "empty" if np.isnan(state.turbine_m3s[index]) else "with the flow of --flow"
             notes.assume(f"the canal of {plant.name} starts {held}; canal_start_m3s gives the earlier intake.")

@@ -92,10 +92,11 @@ def test_availability_is_counted_once_under_a_rule_curve_and_in_sampled_days(fol
 
 
 @pytest.mark.parametrize("lag", [0.25, [1, 3]])
-def test_a_canal_below_a_reservoir_only_delays_the_energy_at_a_flat_price(folder, lag):
+def test_a_canal_below_a_reservoir_is_run_in_long_spells_at_a_flat_price(folder, lag):
     cycling = HYDRO | {"reservoir": LAKE, "min_load": 0.7}
     direct, delayed = (appraised(folder, cycling | {"canal_hours": one}) for one in (None, lag))
-    assert base_mw(delayed) == pytest.approx(base_mw(direct), rel=2e-3)
+    # Each start and stop loses what arrives below the minimum load; hourly cycling would lose a fifth or more.
+    assert 0.97 * base_mw(direct) < base_mw(delayed) < base_mw(direct)
 
 
 def test_a_lake_is_worth_as_much_as_the_plants_own_reservoir_of_a_level_head(folder):

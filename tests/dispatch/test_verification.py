@@ -36,7 +36,7 @@ def solved():
     problem = problem_of((UPPER, LOWER), price, [[10.0], [1.0]], ecological=0.5, cost_per_mwh=2.0, cost_per_m3=1e-4)
     problem = replace(
         with_licence(problem, 0, min_release=1.0),
-        connection=Connection(np.full(STEPS, 22.0), np.full(STEPS, 3.0), np.ones(STEPS)),
+        connection=Connection(np.full(STEPS, 22.0), np.full((1, STEPS), 3.0), ("sun",), 1.0),
         position=Position(np.full(STEPS, 12.0), np.full(STEPS, 2.0), np.ones(STEPS)),
     )
     return search(problem, 2, 1)

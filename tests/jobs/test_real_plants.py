@@ -96,6 +96,13 @@ def test_the_water_in_transit_at_the_start_is_that_of_the_flow_reading():
     assert found.revenue == pytest.approx(7043, abs=1)
 
 
+def test_a_lake_ramps_from_the_flow_of_its_gate():
+    lake = {"name": "tarn", "kind": "lake", "gate_m3s": 20, "release_ramp_m3s_per_hour": 2, "downstream": "a"}
+    lake |= {"reservoir": LAKE, "inflow": hourly([1] * 4)}
+    found = hindsight([50] * 4, 0, lake, options={"flow": {"tarn": 3}})
+    assert rows(found, "tarn")["release_m3s"].tolist() == pytest.approx([5, 7, 9, 10], abs=1e-3)
+
+
 def test_sun_shares_the_connection_or_is_named_as_left_out():
     sun = {"name": "pv", "kind": "solar", "capacity_mw": 6, "output": hourly([0, 6, 6, 0])}
     pond = POND | {"start_level_m": 0.5}
@@ -202,7 +209,7 @@ def assert_rules_hold(found, table, step_hours):
 @pytest.mark.parametrize(("step", "hours"), [("60min", 1), ("15min", 0.25)])
 def test_every_rule_holds_in_each_mode_of_dispatch(tmp_path, settings, step, hours):
     project = valley(tmp_path, step)
-    past = forecast.plan_dispatch(project, hindsight=True, start="2024-07-06", end="2024-07-07")
+    past = forecast.plan_dispatch(project, hindsight=True, start="2024-07-07", end="2024-07-07", level={"saf": 2.5})
     tomorrow = forecast.plan_dispatch(project, count=4, level={"saf": 2.5}, day="2024-07-09", **settings)
     today = forecast.plan_dispatch(
         project, count=4, level={"saf": 2.5}, sold=tomorrow.bids, now="2024-07-09T08:00", **settings

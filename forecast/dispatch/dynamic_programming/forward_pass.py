@@ -38,7 +38,7 @@ from forecast.plants.storage_limits import most_outflow_m3s, needed_outflow_m3s
 
 _MOST_TABLE_CELLS = 8_000_000
 _TIE = 1e-9
-_AIMS = 11  # the most choices that `_add_aims` gives a commitment
+_AIMS = 12  # the most choices that `_add_aims` gives a commitment
 
 
 def solve_plant(problem: Problem, index: int, conditions: np.ndarray, terms: np.ndarray, effort: float) -> np.ndarray:
@@ -107,6 +107,7 @@ def _add_aims(
     needed = needed_outflow_m3s(plant, now)
     ecological = plant.spill_stays * diversions(plant, now)[0]
     owed = prices.owed_m3s - ecological
+    followed = prices.proximal_m3s if prices.proximal_weight else np.nan
     renewable = prices.renewable_mw * (prices.renewable_margin >= 0)
     powers = prices.sold_mw - renewable, now.export_mw, prices.room_mw - renewable if renewable else np.nan
     for number in range(plant.commitments.count):
@@ -120,8 +121,8 @@ def _add_aims(
                     count = _offer(choices, count, most, outflow - most, commitment)
         if not commitment:
             continue
-        for flow in (filling, emptying, needed, owed):
-            if flow > 0 or plant.has_start_cost:
+        for flow in (filling, emptying, needed, owed, followed):
+            if flow > 0 or (flow == 0 and plant.has_start_cost):
                 count = _offer(choices, count, flow, 0.0, commitment)
         for power_mw in powers:
             if power_mw < plant.limit_mw:
