@@ -160,7 +160,9 @@ class _Model:
             self._limit_intake(index, intake, volume)
         if problem.licence is not None and problem.is_licensed(index):
             penalty = problem.violation_price[index] * problem.seconds
-            short = programme.variable(-4 * penalty), -1, 0
+            # A m³ kept back would raise the level in every later step, and the release comes first.
+            steps_held = np.count_nonzero(problem.licence.lowest_m3[index])
+            short = programme.variable(-(2 + steps_held) * penalty), -1, 0
             programme.constraint([*_times(-1, outlets[0]), short], -problem.licence.min_release_m3s[index])
             too_low = programme.variable(-penalty), -1, 0
             programme.constraint([(volume, -1, 0), too_low], -problem.licence.lowest_m3[index] / problem.seconds)
