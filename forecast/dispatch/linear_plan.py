@@ -6,8 +6,8 @@
                 the licence, the intakes' limits, outages and the shared export limit
 
 Power is the concave hull of `step`'s against flow, in a few segments, and the gains come from `stage_value`. Spill is
-free, includes the ecological flow, and no ramp limits it. Volumes are in m³/s × steps. The duals of the water balance
-are the water values.
+free, includes the ecological flow, and no ramp limits it. The plan pays for breaking the turbines' ramp limit, and the
+bound ignores that limit. Volumes are in m³/s × steps. The duals of the water balance are the water values.
 """
 
 from dataclasses import dataclass
@@ -72,7 +72,9 @@ def links(problem: Problem) -> Links:
 
 def linear_plan(problem: Problem, around: Schedule | None = None) -> LinearPlan | None:
     """The best plan, or None if there is none. Head is full, or linearised `around` a schedule."""
-    return _Model(problem, [inner_segments(plant) for plant in problem.plants], around, _SPILL_GAIN).plan()
+    model = _Model(problem, [inner_segments(plant) for plant in problem.plants], around, _SPILL_GAIN)
+    model.limit_ramps()
+    return model.plan()
 
 
 def linear_bound(problem: Problem) -> LinearPlan | None:
@@ -126,6 +128,18 @@ class _Model:
             else np.maximum(solution.duals[self.export], 0) / problem.step_hours,
             revenue=solution.objective,
         )
+
+    def limit_ramps(self) -> None:
+        """|intake_t − intake_t−1| ≤ the ramp or a unit's least flow, from the second step, under the exact penalty."""
+        problem = self.problem
+        for index, (plant, flows) in enumerate(zip(problem.plants, self.flows)):
+            if plant.ramp_m3s_per_hour < np.inf:
+                most = np.full(problem.length, max(plant.ramp_m3s_per_hour * problem.step_hours, plant.least_flow_m3s))
+                most[0] = plant.max_flow_m3s
+                rise = [*flows.intake, *((flow, -1, 1) for flow, _, _ in flows.intake)]
+                excess = self.programme.variable(-problem.violation_price[index] * problem.seconds), -1, 0
+                for sign in (1, -1):
+                    self.programme.constraint([*_times(sign, rise), excess], most)
 
     def _add_plant(self, index: int, segments: Segments, spill_gain: float) -> _Flows:
         problem = self.problem

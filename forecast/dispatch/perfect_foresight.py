@@ -86,11 +86,14 @@ def _solve_cascade(
     """As `_solve`, from several starts: myopic water values, and linear plans at full head and at the head found."""
     found = search(problem, effort, rounds // 2)
     water_values = []
+    # A lower plant's rules tie it to the water from above, and the plan's own flows may suit it best.
+    is_tied = problem.licence is not None or any(
+        plant.has_ramp_limit for index, plant in enumerate(problem.plants) if problem.river.above(index)
+    )
+    weights = (0.02, 0.2, 2.0, 20.0, 1e4) if is_tied else (0.02, 0.2, 2.0)
     for linearised in (False, True):
         if plan := linear_plan(problem, found if linearised else None):
-            # Where a rule gives way, the plan's own flows may break it least.
-            gives_way = found.breaches.min_release.any() or found.breaches.levels.any()
-            starts = Coordination.following(plan, (0.02, 0.2, 2.0, 1e4) if gives_way else (0.02, 0.2, 2.0))
+            starts = Coordination.following(plan, weights)
             found = best_of(found, search(problem, effort, rounds, starts))
             water_values.append(plan.water_value)
     found = supplied(found, Coordination.around(found, 0.05), effort)

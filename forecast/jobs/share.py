@@ -104,6 +104,8 @@ def share(project: ProjectLike, *, start: DayLike | None = None, end: DayLike | 
     table = pd.DataFrame(
         {"player": names, "alone": [split.values[frozenset([i])] for i in range(len(names))], "share": split.shares}
     )
+    if table["share"].sum() < table["alone"].sum() - 1e-6 * table["alone"].abs().sum():
+        notes.warn("together the players earn less than alone, as they then keep a licence rule that is broken alone.")
     groups = [
         (" + ".join(names[i] for i in sorted(g)), value, leaving.get(g, 0.0)) for g, value in split.values.items() if g
     ]

@@ -137,13 +137,20 @@ def can_ramp_down(plant: Parameters, conditions: np.ndarray, state: PlantState, 
             outflow = max(outflow, state.release_m3s - ramp - relief - ecological)
         if outflow <= needed + TOLERANCE_M3S:
             return True
-        if outflow > most_outflow_m3s(plant, now, state.volume_m3)[0] + TOLERANCE_M3S:
+        if slowest.intake_m3s == np.inf:
             return False
         done = step(plant, now, state, slowest)
         if done.impossible_m3s:
             return False
+        if done.volume_m3 >= plant.storage_m3 and done.spill_m3s > OVERFLOW_M3S:
+            if slowest.intake_m3s <= needed + TOLERANCE_M3S:
+                return True  # an overflow frees the release
+        elif outflow > most_outflow_m3s(plant, now, state.volume_m3)[0] + TOLERANCE_M3S:
+            return False
         # What a limit of the level spills on top is no part of it: a slower ramp down would avoid that.
-        state = PlantState(done.volume_m3, done.commitment, done.turbine_m3s, outflow + ecological, 0.0)
+        state = PlantState(
+            done.volume_m3, done.commitment, done.turbine_m3s, min(done.release_m3s, outflow + ecological), 0.0
+        )
     return True
 
 

@@ -117,8 +117,8 @@ def _efficiency(section: Hydro, unit: tuple[str | Points | None, float, float], 
 
 def _warn_of_slips(section: Hydro, plant: HydroPlant, notes: Notes) -> None:
     """Of numbers that may be in another unit, or on another datum."""
-    for key in ("ecological_flow_m3s", "withdrawal_m3s", "min_release_m3s"):
-        if (taken := max(getattr(section, key))) > plant.max_flow_m3s:
+    for key in ("ecological_flow_m3s", "withdrawal_m3s", "min_release_m3s", "canal_start_m3s"):
+        if (taken := max(getattr(section, key), default=0.0)) > plant.max_flow_m3s:
             notes.warn(f"{section.name}: {key} is {taken:g}, more than the turbines can pass. Is it typed in l/s?")
     unlimited = replace(plant, capacity_mw=np.inf, export_limit_mw=np.inf, min_head_m=0.0)
     full_mw = float(unlimited.power_mw(plant.max_flow_m3s, plant.all_units))
@@ -128,6 +128,12 @@ def _warn_of_slips(section: Hydro, plant: HydroPlant, notes: Notes) -> None:
             f"{section.name}: {source} {full_mw:,.3g} MW at full load, but capacity_mw is {plant.capacity_mw:g}. "
             "Check their units."
         )
+    if section.hill_chart and section.head_m and len(heads_m := section.hill_chart.heads_m) > 1:
+        if not 0.7 * heads_m[0] < section.head_m < 1.3 * heads_m[-1]:
+            notes.warn(
+                f"{section.name}: hill_chart covers heads of {heads_m[0]:g} to {heads_m[-1]:g} m, far from head_m, "
+                f"{section.head_m:g} m, so its nearest row is used. Give net heads in metres."
+            )
     if plant.power_curve:
         (first_m3s, first_mw), (last_m3s, _) = plant.power_curve[0], plant.power_curve[-1]
         if first_mw and plant.least_flow_m3s < first_m3s * (1 - 1e-3) or (first_mw and not plant.least_flow_m3s):

@@ -16,6 +16,7 @@ PLANT = {"name": "a", "kind": "hydro", "capacity_mw": 9, "head_m": 100, "max_flo
 POND = {"area_m2": 36_000, "min_level_m": 0, "max_level_m": 1}
 LAKE = POND | {"area_m2": 1e6, "start_level_m": 0.5, "end_level_m": 0}
 BELOW = PLANT | {"name": "b"}
+NO_POWERHOUSE = dict.fromkeys(["capacity_mw", "head_m", "max_flow_m3s", "efficiency"])
 CHART = {"heads_m": [90, 100], "loads": [0.3, 0.6, 1], "efficiency": [[0.7, 0.8, 0.85], [0.75, 0.9, 0.88]]}
 UNITS = [{"name": "big", "max_flow_m3s": 7, "min_load": 0.4}, {"name": "small", "max_flow_m3s": 3, "min_load": 0.2}]
 
@@ -89,6 +90,41 @@ def test_a_licence_ramp_counts_the_spill():
     assert np.abs(np.diff(found.eval("turbine_m3s + spill_m3s"), prepend=10)).max() <= 2 + 1e-7
 
 
+def test_a_river_that_outruns_the_release_ramp_is_turbined_while_it_overflows():
+    river = np.array([9.0] * 6 + [7, 5, 3] + [1] * 6)
+    pond = POND | {"area_m2": 1000, "start_level_m": 1}
+    found = hindsight([50] * 15, river, release_ramp_m3s_per_hour=0.5, reservoir=pond)
+    assert rows(found)["turbine_m3s"].sum() > 0.98 * river.sum() and not said(found, "breaks")
+
+
+def test_a_plant_with_a_minimum_load_feeds_a_minimum_release_below_in_pulses():
+    price = 60 + 40 * np.sin(np.arange(48) / 4)
+    pond = POND | {"area_m2": 7500, "start_level_m": 0.6}
+    below = BELOW | {"spill_to": "away", "min_load": 0.3, "min_release_m3s": 3, "reservoir": pond}
+    upper = {"min_load": 0.4, "downstream": "b", "reservoir": POND | {"area_m2": 1.5e5, "start_level_m": 0.6}}
+    found = hindsight(price, 3.7, below, travel_hours=1.5, **upper)
+    assert rows(found, "b")["turbine_m3s"].min() >= 3 - 1e-6 and not said(found, "breaks")
+
+
+def test_a_plant_above_follows_the_ramp_of_one_with_no_storage_below():
+    price = np.where(np.arange(24) % 12 < 6, 40, 50)
+    lake = POND | {"area_m2": 1e6, "start_level_m": 0.5}
+    found = hindsight(price, 5, BELOW | {"ramp_m3s_per_hour": 0.5}, downstream="b", reservoir=lake)
+    steady = 9.81e-3 * (99.5 + 100) * 0.9 * 5 * price.sum()
+    assert found.revenue > steady and not said(found, "breaks")
+
+
+@pytest.mark.parametrize(
+    ("keys", "warning"),
+    [
+        ({"canal_hours": 1, "canal_start_m3s": 4000}, "canal_start_m3s is 4000"),
+        ({"efficiency": None, "min_load": 0.3, "hill_chart": CHART | {"heads_m": [295, 328]}}, "far from head_m"),
+    ],
+)
+def test_a_number_in_another_unit_is_warned_of(keys, warning):
+    assert said(hindsight([50] * 4, 5, **keys), warning)
+
+
 def test_the_water_in_transit_at_the_start_is_that_of_the_flow_reading():
     readings = {"flow": {"a": 10, "b": 10}}
     found = hindsight([100] * 4, 1, BELOW, downstream="b", travel_hours=3, reservoir=LAKE, options=readings)
@@ -150,6 +186,7 @@ def test_an_outage_by_name_stops_that_unit_alone():
         ({"spill_to": "a"}, "plant.spill_to runs in a circle: a → a"),
         ({"spill_to": "awya"}, "Did you mean away"),
         ({"kind": "lake", "gate_m3s": 5, "reservoir": POND}, "capacity_mw is given for a lake"),
+        (NO_POWERHOUSE | {"kind": "lake", "gate_m3s": 0, "reservoir": POND}, "gate_m3s is missing or 0"),
         ({"reservoir": POND | {"season": [{"start": "31-05", "end": "06-30", "min_level_m": 0.5}]}}, '"05-31"'),
         ({"reservoir": POND | {"season": [{"start": "05-31", "end": "06-30", "min_level_m": 5}]}}, "same datum"),
         (
@@ -237,6 +274,14 @@ def test_every_rule_holds_in_a_backtest(tmp_path, settings):
 def test_owners_under_every_rule_gain_by_acting_together(tmp_path):
     found = forecast.share(valley(tmp_path, "60min"), start="2024-07-06", end="2024-07-07")
     assert found.figures()["gain"] > 0 and not said(found, "breaks")
+
+
+def test_owners_together_keep_a_licence_that_the_lower_one_cannot_keep_alone():
+    upper = PLANT | {"inflow": hourly(2, 24), "downstream": "b", "reservoir": LAKE | {"end_level_m": 0.5}}
+    price = np.where(np.arange(24) < 6, 100, 10)
+    found = forecast.share({"price": hourly(price), "plant": [upper, BELOW | {"min_release_m3s": 2}]})
+    assert found.players["share"].sum() == pytest.approx(9.81e-3 * (99.5 + 100) * 0.9 * 2 * price.sum())
+    assert said(found, "together the players earn less than alone")
 
 
 @pytest.mark.parametrize("revenue", [sites.TARIFF, None])

@@ -74,7 +74,10 @@ def value_function(
             elif len(grid.modes.canal_loss_mw):
                 _with_canal_loss(plant, grid, prices, cost, own_cost)
                 cost = own_cost
-            choose_mode(best, cost, later)
+            if plant.release_ramp_m3s_per_hour < np.inf and plant.spill_stays:
+                _choose_or_overflow(plant, grid, now, prices, best, cost, later)
+            else:
+                choose_mode(best, cost, later)
         if t > 0 and conditions[t - 1].licensed:
             _hold_to_limits(plant, conditions[t - 1], terms_at(terms, t - 1), later)
         if t <= kept:
@@ -269,6 +272,44 @@ def _with_release_ramp(
         for mode in range(len(out)):
             excess = out[last, mode]
             out[last, mode] = cost[last, mode] + violation_price * excess * now.seconds if excess <= least else np.inf
+        if out[last, 0] == np.inf:  # the water may not last for even the fastest ramp down
+            dropped = releases[0, last]
+            out[last, 0] = cost[last, 0] + violation_price * (1 + dropped / ramp) * dropped * now.seconds
+
+
+@for_rules(like=None)
+def _choose_or_overflow(
+    plant: Parameters,
+    grid: ActionGrid,
+    now: Conditions,
+    terms: Terms,
+    best: np.ndarray,
+    cost: np.ndarray,
+    later: np.ndarray,
+) -> None:
+    """`choose_mode`, where from any mode the reservoir may also be left to overflow, which frees the release."""
+    modes, nodes = later.shape
+    when_full = later[:, nodes - 1].copy()
+    choose_mode(best, cost, later)
+    static = grid.modes.cost[int(now.tripped)]
+    for node in range(nodes - 1, -1, -1):
+        volume = plant.storage_m3 * node / (nodes - 1)
+        outflow = outflow_to_reach(plant, now, volume, plant.storage_m3)
+        if outflow <= 0 or now.max_volume_m3 < plant.storage_m3:
+            break
+        apart = np.abs(grid.modes.outflow_m3s - outflow)
+        after = when_full[apart <= apart.min()].max()
+        passed = outflow + diversions(plant, now)[0]
+        for action, turbine in enumerate(grid.turbine_m3s):
+            controls = Controls(turbine, 0.0, grid.commitment[action], 0.0)
+            is_open = turbine < outflow and node >= grid.first_node[action] and not grid.gate_m3s[action]
+            if is_open and not units_beyond(plant, controls.commitment, now.in_service):
+                power_mw = min(grid.power_mw[action, (node + nodes) // 2], now.export_mw)
+                value = (
+                    stage_value(terms, _operation(plant, controls, passed - turbine, power_mw, 0.0), 0.0).value + after
+                )
+                for mode in range(modes):
+                    later[mode, node] = max(later[mode, node], value - static[mode, grid.modes.of_action[action]])
 
 
 @for_rules(like=None)

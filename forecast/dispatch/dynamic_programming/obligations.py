@@ -44,6 +44,9 @@ def owed_m3s(problem: Problem, planned_m3s: np.ndarray | None = None) -> np.ndar
             release[upper] = _sent_in_time(problem, upper, release[upper], certain["release_m3s"][upper], missing)
         for upper in feeders:
             is_needed = np.cumsum((release[upper] > floor[upper])[::-1])[::-1] > 0
+            plant, ecological = problem.plants[upper], certain["release_m3s"][upper]
+            if plant.least_flow_m3s and not plant.gate_m3s:  # only a running unit lets it out
+                release[upper] = ecological + _in_pulses(release[upper] - ecological, plant.least_flow_m3s)
             owed[upper] = release[upper] * is_needed
     return owed
 
@@ -75,6 +78,17 @@ def _sent_in_time(
     excess = np.cumsum((wanted - room)[::-1])
     left = (excess - np.minimum.accumulate(np.minimum(excess, 0)))[::-1]
     return release_m3s + np.maximum(wanted + np.append(left[1:], 0) - left, 0)
+
+
+def _in_pulses(flow_m3s: np.ndarray, least_m3s: float) -> np.ndarray:
+    """Flows of 0 or at least `least_m3s`, whose running total is never behind that of `flow_m3s`."""
+    pulses = np.zeros(len(flow_m3s))
+    ahead = 0.0
+    for t, flow in enumerate(flow_m3s.tolist()):
+        if flow - ahead > 1e-9:
+            pulses[t] = max(flow - ahead, least_m3s)
+        ahead += pulses[t] - flow
+    return pulses
 
 
 @compiled

@@ -76,6 +76,9 @@ class Game:
                 for user in users
             ]
             options += [(self._operate(members, owned, served), served) for served in (paying, users)]
+        for rule in ("min_release", "levels", "ramps"):  # no gain counts that comes of breaking one
+            broken = [getattr(schedule.breaches, rule)[sorted(owned)].sum() for schedule, _ in options]
+            options = [option for option, m3 in zip(options, broken) if m3 <= min(broken) * (1 + 1e-6)]
         return max(self._payoff(schedule, members, owned, served) for schedule, served in options)
 
     def _price(self, members: list[Player]) -> np.ndarray:

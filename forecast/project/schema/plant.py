@@ -92,7 +92,7 @@ class Hydro(Section):
     release_ramp_m3s_per_hour: Positive | None = None
     """The fastest change of the release, except where a full reservoir overflows."""
     gate_m3s: Amount = 0.0
-    """The most that may be spilled by choice. It does not cap what the licence needs."""
+    """The most that may be spilled by choice. It does not cap what the licence needs. A lake needs it."""
     intake_limit_m3s: Annotated[tuple[tuple[Number, Amount], ...], rising_table("level", "flow", steps=True)] | None = (
         None
     )
@@ -157,7 +157,9 @@ class Hydro(Section):
         if self.kind == "lake":
             if key := next(filter(self._given, _POWERHOUSE_KEYS), None):
                 raise ValueError(f'{key} is given for a lake, which has no turbines. Remove it, or set kind = "hydro".')
-            needed: dict[str, object] = {"reservoir": self.reservoir, "gate_m3s": self.gate_m3s}
+            if self.reservoir and not self.gate_m3s:
+                raise ValueError("gate_m3s is missing or 0. Give the most that the lake's gate can pass.")
+            needed: dict[str, object] = {"reservoir": self.reservoir}
         else:
             each_has_its_own = self.unit and all(unit.efficiency for unit in self.unit)
             needed = {
