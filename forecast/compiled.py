@@ -73,7 +73,7 @@ class _Kernel:
     def __init__(self, function: Callable[..., Any], *, forceinline: bool) -> None:
         update_wrapper(self, function)
         self.function = function
-        options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": forceinline}
+        options: Any = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": forceinline}
         self.dispatcher = numba.njit(**options)(function)
 
     def __call__(self, *arguments: Any) -> Any:

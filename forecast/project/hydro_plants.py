@@ -128,12 +128,12 @@ def _warn_of_slips(section: Hydro, plant: HydroPlant, notes: Notes) -> None:
             f"{section.name}: {source} {full_mw:,.3g} MW at full load, but capacity_mw is {plant.capacity_mw:g}. "
             "Check their units."
         )
-    if section.hill_chart and section.head_m and len(heads_m := section.hill_chart.heads_m) > 1:
-        if not 0.7 * heads_m[0] < section.head_m < 1.3 * heads_m[-1]:
-            notes.warn(
-                f"{section.name}: hill_chart covers heads of {heads_m[0]:g} to {heads_m[-1]:g} m, far from head_m, "
-                f"{section.head_m:g} m, so its nearest row is used. Give net heads in metres."
-            )
+    heads_m = section.hill_chart.heads_m if section.hill_chart else ()
+    if section.head_m and len(heads_m) > 1 and not 0.7 * heads_m[0] < section.head_m < 1.3 * heads_m[-1]:
+        notes.warn(
+            f"{section.name}: hill_chart covers heads of {heads_m[0]:g} to {heads_m[-1]:g} m, far from head_m, "
+            f"{section.head_m:g} m, so its nearest row is used. Give net heads in metres."
+        )
     if plant.power_curve:
         (first_m3s, first_mw), (last_m3s, _) = plant.power_curve[0], plant.power_curve[-1]
         if first_mw and plant.least_flow_m3s < first_m3s * (1 - 1e-3) or (first_mw and not plant.least_flow_m3s):
