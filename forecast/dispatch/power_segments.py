@@ -7,7 +7,7 @@ import numpy as np
 
 from forecast.dispatch.bounds.majorant import power_majorant
 from forecast.plants.hydro_plant import HydroPlant
-from forecast.plants.records import upper_hull
+from forecast.plants.records import crossings, upper_hull
 
 _SEGMENTS = 5
 _MAJORANT_SEGMENTS = 9
@@ -57,9 +57,7 @@ def _hull(plant: HydroPlant) -> tuple[np.ndarray, np.ndarray]:
         if plant.power_curve:
             measured_m3s, measured_mw = np.array(plant.power_curve).T
             # Where the curve meets the plant's limit is a corner too.
-            crossing = np.flatnonzero(np.diff(np.sign(measured_mw - plant.limit_mw)))
-            share = (plant.limit_mw - measured_mw[crossing]) / np.diff(measured_mw)[crossing]
-            at_limit = measured_m3s[crossing] + share * np.diff(measured_m3s)[crossing]
+            at_limit = crossings(measured_m3s, measured_mw, plant.limit_mw)
             flow = np.concatenate([flow[[0, -1]], measured_m3s, at_limit]).clip(flow[0], flow[-1])
         flows.append(flow[flow > 0])
         powers.append(plant.power_mw(flows[-1], commitment))

@@ -211,3 +211,10 @@ def simulate(plant: Parameters, run: Run, set_points: np.ndarray) -> np.ndarray:
             state = state_after(done, arriving)
         value[s] += value_of_volume(run.terminal_value[s], plant.storage_m3, state.volume_m3)[0]
     return value
+
+
+def followed(problem: Problem, index: int, conditions: np.ndarray, terms: np.ndarray, wished: np.ndarray) -> np.ndarray:
+    """One plant's steps, when it follows the intake, the gate and the commitment of the `wished` ones."""
+    run = Run.of([problem], index, [conditions], [terms], wished[None].copy())
+    simulate(problem.plants[index].parameters, run, np.array([[wished["intake_m3s"]], [wished["gate_m3s"]]]))
+    return run.steps[0]

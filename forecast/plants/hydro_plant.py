@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from forecast.compiled import compiled, inlined
 from forecast.plants.generation import COUNT, LEAST, MASK, MOST, MW_PER_M3S_M, Parameters, split_loading
 from forecast.plants.hydro import TOLERANCE_M3S, Conditions, Controls, PlantState, open_conditions, step
-from forecast.plants.records import Points, as_record, curve
+from forecast.plants.records import Points, as_record, crossings, curve
 from forecast.plants.reservoir import Reservoir
 from forecast.plants.units import HillChart, Unit, commitment_table, split_table, unit_tables
 
@@ -221,9 +221,7 @@ class HydroPlant:
         lake = self.reservoir
         levels, flows = np.array(self.intake_limit_m3s, float).T
         levels += 1e-9 * (np.cumsum(np.diff(levels, prepend=np.nan) == 0) - np.sum(np.diff(levels) == 0))  # steps
-        crossing = np.flatnonzero(np.diff(np.sign(flows - self.max_flow_m3s)))
-        share = (self.max_flow_m3s - flows[crossing]) / np.diff(flows)[crossing]
-        corners = np.concatenate([lake.levels_m, levels, levels[crossing] + share * np.diff(levels)[crossing]])
+        corners = np.concatenate([lake.levels_m, levels, crossings(levels, flows, self.max_flow_m3s)])
         corners = np.unique(corners.clip(lake.levels_m[0], lake.levels_m[-1]))
         most = np.minimum(np.interp(corners, levels, flows), self.max_flow_m3s)
         return np.column_stack([np.interp(corners, lake.levels_m, lake.volumes_m3), most])

@@ -70,6 +70,13 @@ def interpolate_rows(table: np.ndarray, low: int, high: int, x: float) -> tuple[
     return table[low, 1] + table[low, 2] * (inside - table[low, 0]), table[low, 2] * (inside == x)
 
 
+def crossings(x: np.ndarray, y: np.ndarray, level: float) -> np.ndarray:
+    """Each x at which the line through the points meets a level of y."""
+    before = np.flatnonzero(np.diff(np.sign(y - level)))
+    share = (level - y[before]) / np.diff(y)[before]
+    return x[before] + share * np.diff(x)[before]
+
+
 def upper_hull(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The corners of the least concave curve that no point lies above, from left to right (Andrew, 1979)."""
     hull: list[tuple[float, float]] = []

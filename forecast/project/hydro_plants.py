@@ -136,7 +136,7 @@ def _warn_of_slips(section: Hydro, plant: HydroPlant, notes: Notes) -> None:
         )
     if plant.power_curve:
         (first_m3s, first_mw), (last_m3s, _) = plant.power_curve[0], plant.power_curve[-1]
-        if first_mw and plant.least_flow_m3s < first_m3s * (1 - 1e-3) or (first_mw and not plant.least_flow_m3s):
+        if first_mw and (not plant.least_flow_m3s or plant.least_flow_m3s < first_m3s * (1 - 1e-3)):
             raise InputError(
                 f"plant.power_curve begins with {first_mw:g} MW at {first_m3s:g} m³/s, and is level below that, so a "
                 "trickle would give that power. Begin it with [0, 0], or set min_load to its first flow's share."

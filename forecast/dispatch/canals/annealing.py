@@ -14,9 +14,10 @@ import numpy as np
 
 from forecast.compiled import compiled, inlined
 from forecast.dispatch.canals.moves import layouts, propose, widen
-from forecast.dispatch.canals.operating import PENALTY_FACTOR, followed, priced_step
+from forecast.dispatch.canals.operating import PENALTY_FACTOR, priced_step
 from forecast.dispatch.objective import value_of_volume
 from forecast.dispatch.schedule import Schedule, flow_down, objective_terms
+from forecast.dispatch.simulation import followed
 from forecast.plants.generation import Parameters, load_range
 from forecast.plants.hydro import Conditions, Controls, PlantState, take_from_canal
 from forecast.plants.records import interpolate

@@ -17,16 +17,17 @@ from typing import NamedTuple
 import numpy as np
 
 from forecast.compiled import compiled, inlined
-from forecast.dispatch.canals.operating import PENALTY_FACTOR, dead_steps, followed, operating_points_m3s, priced_step
+from forecast.dispatch.canals.operating import PENALTY_FACTOR, dead_steps, operating_points_m3s, priced_step
+from forecast.dispatch.dynamic_programming.canal_shift import LAGGED_CONDITIONS
 from forecast.dispatch.objective import value_of_volume
 from forecast.dispatch.problem import Problem
+from forecast.dispatch.simulation import followed
 from forecast.plants.generation import Parameters
 from forecast.plants.hydro import Conditions, Controls, PlantState, intake_limit_m3s, outflow_to_reach
 from forecast.plants.storage_limits import most_outflow_m3s
 
 # The cells span at most so many steps of full flow, around the volumes of the schedule that is to be improved.
 _CORRIDOR_STEPS = 6
-_POWERHOUSE_CONDITIONS = ("in_service", "tripped", "export_mw")
 # A label's columns. From _CANAL on is what its intakes bring to the units in each coming step.
 _VALUE, _PARENT, _INTAKE, _VOLUME, _COMMITMENT, _TURBINE, _RELEASE, _CANAL = range(8)
 
@@ -67,7 +68,7 @@ def label_plant(
     later = np.minimum(np.arange(length) + dead, length - 1)
     ahead = conditions.copy()
     ahead["canal_share"] = canal[0]
-    for name in _POWERHOUSE_CONDITIONS:
+    for name in LAGGED_CONDITIONS:
         ahead[name] = conditions[name][later]
 
     flow_cells = round(cells**0.26) if len(canal) > 1 else 1

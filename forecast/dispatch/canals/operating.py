@@ -7,7 +7,7 @@ import numpy as np
 from forecast.compiled import inlined
 from forecast.dispatch.objective import stage_value, terms_at
 from forecast.dispatch.problem import Problem
-from forecast.dispatch.simulation import Run, project, simulate
+from forecast.dispatch.simulation import project
 from forecast.plants.generation import Parameters
 from forecast.plants.hydro import Conditions, Controls, PlantState, Step, step
 from forecast.plants.hydro_plant import HydroPlant
@@ -52,10 +52,3 @@ def priced_step(
     """The step that is closest to a set-point, and its value."""
     done = step(plant, conditions, state, project(plant, conditions, state, set_point, False).controls)
     return done, stage_value(terms_at(terms, t), done, 0.0).value
-
-
-def followed(problem: Problem, index: int, conditions: np.ndarray, terms: np.ndarray, wished: np.ndarray) -> np.ndarray:
-    """One plant's steps, when it follows the intake, the gate and the commitment of the `wished` ones."""
-    run = Run.of([problem], index, [conditions], [terms], wished[None].copy())
-    simulate(problem.plants[index].parameters, run, np.array([[wished["intake_m3s"]], [wished["gate_m3s"]]]))
-    return run.steps[0]

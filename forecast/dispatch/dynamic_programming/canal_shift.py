@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from forecast.dispatch.problem import Problem
-from forecast.dispatch.simulation import Run, simulate
+from forecast.dispatch.simulation import followed
 from forecast.plants.generation import Parameters
 from forecast.plants.hydro import PlantState
 
 # What an intake earns as it arrives, spread over its lags; and what it meets when most of it arrives.
 _SPREAD_TERMS = ("price", "cost_per_mwh", "cost_per_m3", "release_value")
 _LAGGED_TERMS = ("sold_mw", "short_cost", "long_cost", "renewable_mw", "renewable_margin", "room_mw")
-_LAGGED_CONDITIONS = ("in_service", "tripped", "export_mw")
+LAGGED_CONDITIONS = ("in_service", "tripped", "export_mw")
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class AtIntake:
         shifted_terms["owed_m3s"] = (terms["owed_m3s"][later] * (weights > 0)).max(axis=1)
         shifted_terms["sold_mw"][max(problem.length - lag, 0) :] = np.nan
         shifted = conditions.copy()
-        for name in _LAGGED_CONDITIONS:
+        for name in LAGGED_CONDITIONS:
             shifted[name] = conditions[name][later[:, lag]]
         shifted["canal_share"] = 1
 
@@ -65,8 +65,9 @@ class AtIntake:
         if self._true is None:
             return steps
         problem, index, conditions, terms = self._true
-        run = Run.of([problem], index, [conditions], [terms], steps[None].copy())
         lag = problem.river.canal_lag(index)
-        run.commitment[0] = np.append(np.full(lag, problem.start.commitment[index]), steps["commitment"])[: len(steps)]
-        simulate(problem.plants[index].parameters, run, np.array([[steps["intake_m3s"]], [steps["gate_m3s"]]]))
-        return run.steps[0]
+        wished = steps.copy()
+        wished["commitment"] = np.append(np.full(lag, problem.start.commitment[index]), steps["commitment"])[
+            : len(steps)
+        ]
+        return followed(problem, index, conditions, terms, wished)

@@ -149,17 +149,12 @@ def spillway_m3s(section: Hydro, level_m: np.ndarray) -> np.ndarray:
 
 
 def flow_through_units(
-    plant: HydroPlant, section: Hydro, power_mw: np.ndarray, volume_m3: np.ndarray, bypass_m3s: np.ndarray
+    plant: HydroPlant, power_mw: np.ndarray, volume_m3: np.ndarray, bypass_m3s: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`turbine_flow`, with the full loads of the section's units among the flows tried."""
-    sizes = [unit.max_flow_m3s for unit in section.unit] or [plant.max_flow_m3s / section.units] * section.units
+    """`turbine_flow`, with the full loads of the plant's units among the flows tried."""
+    sizes = [unit.max_flow_m3s for unit in plant.each_unit]
     full_loads = np.minimum([*sizes, *np.cumsum(sorted(sizes))], plant.max_flow_m3s)
-    return turbine_flow(plant, power_mw, volume_m3.clip(min=0), bypass_m3s * spills_below(section), full_loads.tolist())
-
-
-def spills_below(section: Hydro) -> bool:
-    """Whether spill and ecological flow join the turbines' water."""
-    return section.spill_to in (None, section.downstream)
+    return turbine_flow(plant, power_mw, volume_m3.clip(min=0), bypass_m3s * plant.spill_stays, full_loads.tolist())
 
 
 def delayed(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -189,14 +184,14 @@ def water_balance(
     rough = np.nan_to_num(log.power_mw.mean(axis=1)) / plant.limit_mw * plant.max_flow_m3s
     bypass = overflow + taken.ecological_m3s(taken.inflow_m3s(stored + overflow + rough))
     mean_volume = (volume[:-1] + volume[1:]) / 2
-    flows = flow_through_units(plant, section, log.power_mw.ravel(), mean_volume.repeat(parts), bypass.repeat(parts))
+    flows = flow_through_units(plant, log.power_mw.ravel(), mean_volume.repeat(parts), bypass.repeat(parts))
     turbine, flat_range = (np.nan_to_num(flow.reshape(-1, parts).mean(axis=1)) for flow in flows)
 
     if hindsight:
         known = np.where(np.isnan(log.power_mw.sum(axis=1) + np.diff(log.level_m)), np.nan, turbine)
         overflow = _routed_m3s(section, level, overflow, stored, stored + overflow + known)
 
-    least_release = np.array(section.min_release_m3s)[month] * spills_below(section)
+    least_release = np.array(section.min_release_m3s)[month] * plant.spill_stays
     inflow = np.maximum(taken.inflow_m3s(stored + overflow + turbine), stored + least_release + taken.withdrawal_m3s)
     licence = (least_release - turbine - overflow - taken.fixed_m3s - taken.share * inflow).clip(min=0)
     licence *= (least_release > 0) & (level[1:] > section.reservoir.min_level_m)

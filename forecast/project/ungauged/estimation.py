@@ -215,7 +215,7 @@ class Estimator:
             power = on_times(read_meter(self.project, section, self.notes).values)
             full = np.full(len(times), plant.reservoir.volume_m3(section.reservoir.max_level_m))
             bypass = ecological + net - turbine
-            return flow_through_units(plant, section, power, full, np.nan_to_num(bypass))[0], bypass
+            return flow_through_units(plant, power, full, np.nan_to_num(bypass))[0], bypass
         if section.reservoir:
             self.notes.warn(
                 f"{section.name} has no log of level and output, so it is taken to pass its inflow on as it comes. "

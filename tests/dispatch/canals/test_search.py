@@ -7,12 +7,13 @@ import pandas as pd
 import pytest
 
 from forecast.dispatch.canals.annealing import anneal
-from forecast.dispatch.canals.operating import followed, operating_points_m3s
+from forecast.dispatch.canals.operating import operating_points_m3s
 from forecast.dispatch.canals.search import improve
 from forecast.dispatch.dynamic_programming.decomposition import search
 from forecast.dispatch.perfect_foresight import best_schedule, optimise
 from forecast.dispatch.problem import State
 from forecast.dispatch.schedule import STEP, best_of, flow_down
+from forecast.dispatch.simulation import followed
 from forecast.dispatch.verification.check import verify
 from tests.dispatch.canal_milp import earned, generated_day, published_day, solve_milp
 from tests.dispatch.cases import open_position, random_problem
